@@ -19,7 +19,8 @@ it('reads a changed config file, or refuses it by name', () => {
     uids: ['a'],
     thresholds: {staleTaskAfter: '1h30m', skewRatio: 2},
   }
-  return fuzzBytes(Buffer.from(JSON.stringify(config)), 200, (bytes) => load(bytes, path))
+  const expected = expect.objectContaining({staleTaskAfter: 5_400_000, skewRatio: 2})
+  return fuzzBytes(Buffer.from(JSON.stringify(config)), 200, (bytes) => load(bytes, path), {expected})
 })
 
 it.each([

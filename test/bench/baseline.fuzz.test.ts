@@ -6,8 +6,11 @@ import {reportOf, result} from './reports.js'
 
 it('a changed baseline is compared, or refused by name', async () => {
   const report = reportOf([result('mmap', 'get')])
-  await fuzzBytes(Buffer.from(JSON.stringify(report)), 500, (bytes) => {
+  const compare = (bytes: Buffer) => {
     const comparison = compareWithBaseline(report, parseBaseline(bytes, 'old.json'), 10, {warn() {}})
     benchView({...report, comparison}, false, 80)
-  })
+    return comparison.changes.map(({figure, changePercent}) => `${figure} ${changePercent}`)
+  }
+  const expected = ['opsPerSecond 0', 'p50 0', 'p99 0']
+  await fuzzBytes(Buffer.from(JSON.stringify(report)), 500, compare, {expected})
 })

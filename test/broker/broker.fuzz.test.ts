@@ -1,3 +1,4 @@
+import {X509Certificate} from 'node:crypto'
 import {once} from 'node:events'
 import {readFileSync, writeFileSync} from 'node:fs'
 import {createServer, type AddressInfo} from 'node:net'
@@ -27,10 +28,28 @@ function sealed(batch: Buffer) {
   return batch
 }
 
+function recordsIn(data: Buffer) {
+  countIn({data, aborted: []}, WHOLE_LOG)
+  return [...pagesIn({data, aborted: []}, WHOLE_LOG)].flatMap(({records}) => records)
+}
+
 it('answers or names the damage for any batches', async () => {
-  const read = (data: Buffer) => [countIn({data, aborted: []}, WHOLE_LOG), ...pagesIn({data, aborted: []}, WHOLE_LOG)]
-  await fuzzBytes(BATCHES, 200, read)
-  for (const batch of batchesIn(BATCHES)) await fuzzBytes(batch, 150, (bytes) => read(sealed(bytes)))
+  const compressions = ['none', 'gzip', 'snappy', 'lz4', 'zstd']
+  const keys = compressions.flatMap((name) => [0, 1, 2].map((n) => `${name}-${n}`))
+  const keysIn = (data: Buffer) => recordsIn(data).map(({key}) => String(key))
+  await fuzzBytes(BATCHES, 200, keysIn, {expected: expect.arrayContaining(keys)})
+  for (const batch of batchesIn(BATCHES)) {
+    const isMarker = (batch.readInt16BE(CHECKED_FROM) & 0x20) !== 0
+    const expected = isMarker ? 0 : batch.readInt32BE(57)
+    await fuzzBytes(batch, 150, (bytes) => recordsIn(sealed(bytes)).length, {expected})
+    // A batch's offset and length lie before its checksum.
+    const withChecksum = (rest: Buffer) => {
+      const changed = Buffer.concat([batch.subarray(0, CHECKED_FROM - 4), rest])
+      changed.writeUInt32BE(changed.length - 12, 8)
+      return recordsIn(changed)
+    }
+    await fuzzBytes(batch.subarray(CHECKED_FROM - 4), 30, withChecksum, {expected: recordsIn(batch), checksummed: true})
+  }
 })
 
 it('answers or names the fault for any reply to a fetch', async () => {
@@ -49,8 +68,8 @@ it('answers or names the fault for any reply to a fetch', async () => {
   onTestFinished(() => void (connections.close(), server.close()))
   const address = {host: '127.0.0.1', port: (server.address() as AddressInfo).port}
   const fetch = () => connections.ask(address, (connection) => fetchBytes.async(connection, [WHOLE_LOG], 1))
-  expect((await fetch()).partitions.get('sample:0')?.data).toEqual(BATCHES)
-  await fuzzBytes(sample, 100, (bytes) => ((reply = bytes), fetch()))
+  const read = async (bytes: Buffer) => ((reply = bytes), (await fetch()).partitions.get('sample:0')?.data)
+  await fuzzBytes(sample, 100, read, {expected: BATCHES})
 })
 
 it('answers or names the fault for any client.properties, and any list of servers', async () => {
@@ -61,20 +80,32 @@ sasl.jaas.config=a.Module required \\\n  username="ops" password='a\\\\"b';\n`
     Buffer.from(sample),
     300,
     (bytes) => (writeFileSync(file, bytes), readClientSettings(file, silentContext())),
+    {expected: expect.objectContaining({clientId: 'é', sasl: {mechanism: 'PLAIN', username: 'ops', password: 'a"b'}})},
   )
-  await fuzzBytes(Buffer.from('SSL://a.b:9093,[::1]:1'), 200, (bytes) => parseServers(bytes.toString()))
+  await fuzzBytes(Buffer.from('SSL://a.b:9093,[::1]:1'), 200, (bytes) => parseServers(bytes.toString()), {
+    expected: [
+      {host: 'a.b', port: 9093},
+      {host: '::1', port: 1},
+    ],
+  })
 })
 
+// A store's digest can be checked only with its password.
 it.each([
-  ['key', 'key.jks', `ssl.key.password=${PASSWORD}`],
-  ['trust', 'trust.jks', ''],
-  ['trust', 'trust.pem', ''],
-  ['trust', 'trust.p12', `ssl.truststore.password=${PASSWORD}`],
-])('answers or names the fault for any %s store like %s', async (use, name, password) => {
+  ['key', 'key.jks', `ssl.key.password=${PASSWORD}`, false],
+  ['trust', 'trust.jks', '', false],
+  ['trust', 'trust.jks', `ssl.truststore.password=${PASSWORD}`, true],
+  ['trust', 'trust.pem', '', false],
+  ['trust', 'trust.p12', `ssl.truststore.password=${PASSWORD}`, true],
+])('answers or names the fault for any %s store like %s, given "%s"', async (use, name, password, checksummed) => {
   const store = propertiesFile('')
   const file = propertiesFile(`security.protocol=SSL\nssl.${use}store.location=${store}\n${password}`)
-  await fuzzBytes(readFileSync(fixture('broker', name)), name.endsWith('p12') ? 5 : 80, (bytes) => {
+  const read = async (bytes: Buffer) => {
     writeFileSync(store, bytes)
-    return readClientSettings(file, silentContext())
-  })
+    const {tls} = await readClientSettings(file, silentContext())
+    return String(tls!.ca ?? tls!.cert)
+  }
+  const {fingerprint256} = new X509Certificate(readFileSync(fixture('broker', 'trust.pem')))
+  const expected = (pem: string) => expect(new X509Certificate(pem).fingerprint256).toBe(fingerprint256)
+  await fuzzBytes(readFileSync(fixture('broker', name)), name.endsWith('p12') ? 5 : 80, read, {expected, checksummed})
 })

@@ -16,15 +16,24 @@ const FORMAT_1 = fixture('checkpoints', 'format-1')
 
 it('finds every change to a root, and never reads it as other records', async () => {
   const newest = `@${readdirSync(join(FORMAT_1, 'manifests')).at(-1)!.slice(0, -5)}`
-  const expected = await everything(FORMAT_1 + newest)
   const isChanged = (copy: string) =>
     filesBelow(copy).some((path) => !readFileSync(join(copy, path)).equals(readFileSync(join(FORMAT_1, path))))
   const read = async (copy: string) => {
     const {ok} = await verifyCheckpoints(copy, {}, {deep: true}, recordingContext())
-    if (isChanged(copy)) expect(ok).toBe(false)
-    expect(await everything(copy + newest)).toEqual(expected)
+    // Nothing tells that a manifest was ever there.
+    if (filesBelow(copy).length === filesBelow(FORMAT_1).length) expect(ok).toBe(!isChanged(copy))
+    return everything(copy + newest)
   }
-  await fuzzFiles(FORMAT_1, 40, read, (path) => path.includes('/'))
+  // As make-fixtures.js wrote them.
+  const expected = ({tables}) =>
+    expect(tables.map(({store, rows}) => `${store} ${rows.split('\n').length}`)).toEqual([
+      'accounts 1999',
+      'branches 1',
+      'logins 3',
+      'payments-per-hour 3',
+      'rates 3',
+    ])
+  await fuzzFiles(FORMAT_1, 40, read, {expected, checksummed: true, include: (path) => path.includes('/')})
 })
 
 it.each(['format-1', 'format-1-kafka-streams'])(
@@ -33,13 +42,15 @@ it.each(['format-1', 'format-1-kafka-streams'])(
     const directory = fixture('checkpoints', sample, 'manifests')
     const [name] = readdirSync(directory)
     const body = Buffer.from(/"checkpoint":(.*)\}\n$/.exec(readFileSync(join(directory, name), 'utf8'))![1])
-    await fuzzBytes(body, 300, (bytes) => {
+    const objectsNamed = (bytes: Buffer) => {
       const hash = createHash('sha256').update(bytes).digest('hex')
       const opening = `{"format":"statectl-checkpoint","version":1,"sha256":"${hash}","checkpoint":`
-      return piecesOf(
-        parseManifest(Buffer.concat([Buffer.from(opening), bytes, Buffer.from('}\n')]), name.slice(0, -5), name),
-      )
-    })
+      const whole = Buffer.concat([Buffer.from(opening), bytes, Buffer.from('}\n')])
+      return new Set(piecesOf(parseManifest(whole, name.slice(0, -5), name)).map(({object}) => object))
+    }
+    const stored = readdirSync(fixture('checkpoints', sample, 'objects'))
+    const expected = new Set(stored.filter((object) => body.includes(object)))
+    await fuzzBytes(body, 300, objectsNamed, {expected})
   },
 )
 
@@ -52,7 +63,6 @@ it('carries every field of a record through a chunk, and refuses a malformed one
   const [batch] = toBatches(records)
   const encoder = new ChunkEncoder()
   records.forEach((_, index) => encoder.add(batch, index))
-  const chunk = encoder.take()
-  expect(records.map((_, index) => recordAt(decodeChunk(chunk, 3, 'chunk'), index))).toEqual(records)
-  await fuzzBytes(chunk, 500, (bytes) => decodeChunk(bytes, 3, 'chunk'))
+  const decode = (bytes: Buffer) => records.map((_, index) => recordAt(decodeChunk(bytes, 3, 'chunk'), index))
+  await fuzzBytes(encoder.take(), 500, decode, {expected: records})
 })

@@ -3,14 +3,17 @@ import {join} from 'node:path'
 import {it} from 'vitest'
 import {fixture, scratchDirectory} from '../support/files.js'
 import {fuzzFiles} from '../support/fuzz.js'
-import {rollback} from './support.js'
+import {expectedLines, kindsAt, linesAt, rollback} from './support.js'
 
 it('answers or refuses whatever a journal holds', async () => {
   const state = join(scratchDirectory(), 'state')
-  const rollBackCopy = (damaged: string) => {
+  const rollBackCopy = async (damaged: string) => {
     rmSync(state, {recursive: true, force: true})
     cpSync(damaged, state, {recursive: true})
-    return rollback(state, {force: true})
+    await rollback(state, {force: true})
+    return [await kindsAt(state, 'stock'), await linesAt(state, 'stock')]
   }
-  await fuzzFiles(fixture('migrate', 'journal-1'), 30, rollBackCopy, (path) => path.endsWith('journal.json'))
+  const expected = [['key-value'], expectedLines('shop', 'stock').filter((line) => line.startsWith('0 '))]
+  const include = (path: string) => path.endsWith('journal.json')
+  await fuzzFiles(fixture('migrate', 'journal-1'), 30, rollBackCopy, {expected, include})
 })

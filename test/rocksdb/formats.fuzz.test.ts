@@ -3,7 +3,7 @@ import {basename} from 'node:path'
 import {compressSync as lz4Compress} from 'lz4-napi'
 import {compressSync as snappyCompress} from 'snappy'
 import {deflateRawSync} from 'node:zlib'
-import {expect, it, vi} from 'vitest'
+import {it, vi} from 'vitest'
 import {zstdCompressSync} from '../../src/backends/compression/zstd.js'
 import {openDatabase} from '../../src/backends/rocksdb/database.js'
 import {readLogRecords} from '../../src/backends/rocksdb/log/records.js'
@@ -14,7 +14,7 @@ import {fuzzBytes} from '../support/fuzz.js'
 import {Memtable} from '../../src/backends/rocksdb/log/memtable.js'
 import {parseVersionEdit} from '../../src/backends/rocksdb/log/version-edit.js'
 import {replayBatch} from '../../src/backends/rocksdb/log/write-ahead.js'
-import {filesNamed, flushRows, numberedRows, rowsOf, withRocksDb} from './support.js'
+import {filesNamed, flushRows, hexRow, numberedRows, rowsOf, withRocksDb} from './support.js'
 
 // Checksums would stop nearly every change before it reached a parser, so here every block passes.
 vi.mock('../../src/backends/rocksdb/table/block.js', async (original) => ({
@@ -42,30 +42,39 @@ it.each([2, 6])('reads a changed SST of format %i', async (version) => {
   const paths = filesNamed(await smallDatabase(version), /^(CURRENT|MANIFEST)|\.sst$/)
   const contents = new Map(paths.map((path) => [basename(path), readFileSync(path)]))
   const target = [...contents.keys()].findLast((name) => name.endsWith('.sst'))!
-  await fuzzBytes(contents.get(target)!, 400, async (changed) => {
+  const read = async (changed: Buffer) => {
     const file = (name: string, data: Buffer) => ({bytes: data.length, open: async () => bufferReader(name, data)})
     const files = new Map([...contents].map(([name, data]) => [name, file(name, name === target ? changed : data)]))
     const family = (await openDatabase({address: 'database', files})).families.get('default')!
-    await rowsOf(family)
-    await rowsOf(family, {
-      from: Buffer.from('key-00000020'),
-      to: Buffer.from('key-00000090'),
-      reverse: true,
-      expected: 1,
-    })
-  })
+    const bounds = {from: Buffer.from('key-00000020'), to: Buffer.from('key-00000090')}
+    return [await rowsOf(family), await rowsOf(family, {...bounds, reverse: true, expected: 1})]
+  }
+  const rows = numberedRows(150, 'newer').map(([key, value]) => hexRow(Buffer.from(key), Buffer.from(value)))
+  await fuzzBytes(contents.get(target)!, 400, read, {expected: [rows, rows.slice(20, 91).reverse()]})
 })
 
 it('reads changed logs and their records', async () => {
   const path = await smallDatabase(6)
   const [manifest, log] = [/^MANIFEST/, /\.log$/].map((pattern) => readFileSync(filesNamed(path, pattern).at(-1)!))
-  await fuzzBytes(manifest, 300, (data) => readLogRecords(data, 'log', 1))
-  await fuzzBytes(readLogRecords(manifest, 'log').records.at(-1)!, 300, (data) => parseVersionEdit(data, 'log'))
-  await fuzzBytes(readLogRecords(log, 'log').records[0], 300, (data) => {
+  const {records} = readLogRecords(manifest, 'log')
+  // A log may end at any record, and one that is repeated whole is sound. But none may be altered.
+  const strangers = (data: Buffer) =>
+    readLogRecords(data, 'log', 1).records.filter((found) => !records.some((record) => record.equals(found)))
+  await fuzzBytes(manifest, 300, strangers, {expected: [], checksummed: true})
+  const newest = Number(basename(filesNamed(path, /\.sst$/).at(-1)!, '.sst'))
+  const tablesAdded = (data: Buffer) => parseVersionEdit(data, 'log').added.map(({number}) => number)
+  await fuzzBytes(
+    records.findLast((record) => record.includes('key-'))!,
+    300,
+    tablesAdded,
+    {expected: [newest]},
+  )
+  const replay = (data: Buffer) => {
     const memtable = new Memtable()
     replayBatch(data, 'log', () => memtable)
-    memtable.runs()
-  })
+    return [memtable.runs().map(({count}) => count), memtable.tombstones.map(({from, before}) => `${from}..${before}`)]
+  }
+  await fuzzBytes(readLogRecords(log, 'log').records[0], 300, replay, {expected: [[2], ['c..d']]})
 })
 
 const PLAIN = Buffer.from('state of a stream, '.repeat(6))
@@ -76,7 +85,6 @@ it.each([
   [2, sized(deflateRawSync(PLAIN))],
   [4, sized(lz4Compress(PLAIN).subarray(4))],
   [7, sized(zstdCompressSync(PLAIN))],
-])('decompresses a changed block of type %i', (type, block) => {
-  expect(decompressBlock(block, type, 'file')).toEqual(PLAIN)
-  return fuzzBytes(block, 300, (data) => decompressBlock(data, type, 'file'))
-})
+])('decompresses a changed block of type %i', (type, block) =>
+  fuzzBytes(block, 300, (data) => decompressBlock(data, type, 'file'), {expected: PLAIN}),
+)

@@ -1,5 +1,7 @@
 import {readFileSync, rmSync, writeFileSync} from 'node:fs'
 import {join} from 'node:path'
+import {isDeepStrictEqual} from 'node:util'
+import {expect} from 'vitest'
 import {toStatectlError} from '../../src/lib/model/errors.js'
 import {filesBelow, scratchCopy} from './files.js'
 
@@ -50,11 +52,22 @@ export function mutate(original: Buffer, random: (bound: number) => number): Buf
   return changes[random(changes.length)]()
 }
 
-/** Gives `read` changed copies of `sample`. It must answer or throw a named error, in bounded time and memory. */
-export async function fuzzBytes(sample: Buffer, rounds: number, read: (bytes: Buffer) => unknown) {
+export interface Demands {
+  /** What the unchanged input holds: a value for `toEqual`, or a function that asserts on the answer. */
+  expected: unknown
+  /** A checksum covers the input, or these files of it: a change must give the same answer, or a named error. */
+  checksummed?: boolean | ((path: string) => boolean)
+}
+
+/**
+ * Gives `read` the sample, for which it must return what is expected, and then changed copies. For those it must
+ * answer or throw a named error, in bounded time and memory.
+ */
+export async function fuzzBytes(sample: Buffer, rounds: number, read: (bytes: Buffer) => unknown, demands: Demands) {
+  const judge = await control(() => read(Buffer.from(sample)), demands)
   for (let round = 0; round < rounds * SCALE; round++) {
     const bytes = mutate(sample, seededRandom(SEED * 1_000_003 + round))
-    await demandAnswer(`seed ${SEED}, round ${round}`, () => read(bytes))
+    await judge(round, '', () => read(bytes))
   }
 }
 
@@ -63,28 +76,41 @@ export async function fuzzFiles(
   directory: string,
   rounds: number,
   read: (copy: string) => unknown,
-  include: (path: string) => boolean = () => true,
+  {include = () => true, ...demands}: Demands & {include?: (path: string) => boolean},
 ) {
   const copy = scratchCopy(directory)
   const files = filesBelow(copy).filter(include)
+  const judge = await control(() => read(copy), demands)
   for (let round = 0; round < rounds * SCALE; round++) {
     const random = seededRandom(SEED * 1_000_003 + round)
     const file = files[random(files.length)]
     const original = readFileSync(join(copy, file))
     if (random(20) === 0) rmSync(join(copy, file))
     else writeFileSync(join(copy, file), mutate(original, random))
-    await demandAnswer(`seed ${SEED}, round ${round}, ${file}`, () => read(copy))
+    await judge(round, file, () => read(copy))
     writeFileSync(join(copy, file), original)
   }
 }
 
-async function demandAnswer(round: string, read: () => unknown) {
-  const [cpu, memory] = [process.cpuUsage(), process.memoryUsage.rss()]
-  try {
-    await read()
-  } catch (cause) {
-    if (toStatectlError(cause).code === 'INTERNAL') throw new Error(`${round}: not a named error`, {cause})
+/** Without a run on the unchanged input, a reader that refuses everything would pass. Returns the judge of a round. */
+async function control(readUnchanged: () => unknown, {expected, checksummed = false}: Demands) {
+  const right = await readUnchanged()
+  expect(right, 'the answer for the unchanged input').toBeDefined()
+  if (typeof expected === 'function') await expected(right)
+  else expect(right, 'the answer for the unchanged input').toEqual(expected)
+
+  return async (number: number, file: string, read: () => unknown) => {
+    const round = `seed ${SEED}, round ${number}${file && `, ${file}`}`
+    const [cpu, memory] = [process.cpuUsage(), process.memoryUsage.rss()]
+    let answer = right
+    try {
+      answer = await read()
+    } catch (cause) {
+      if (toStatectlError(cause).code === 'INTERNAL') throw new Error(`${round}: not a named error`, {cause})
+    }
+    if (process.cpuUsage(cpu).user > MOST_CPU_SECONDS * 1e6) throw new Error(`${round}: took too long`)
+    if (process.memoryUsage.rss() - memory > MOST_NEW_BYTES) throw new Error(`${round}: took too much memory`)
+    const isCovered = typeof checksummed === 'function' ? checksummed(file) : checksummed
+    if (isCovered && !isDeepStrictEqual(answer, right)) expect(answer, `${round}: a wrong answer`).toEqual(right)
   }
-  if (process.cpuUsage(cpu).user > MOST_CPU_SECONDS * 1e6) throw new Error(`${round}: took too long`)
-  if (process.memoryUsage.rss() - memory > MOST_NEW_BYTES) throw new Error(`${round}: took too much memory`)
 }

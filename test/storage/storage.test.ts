@@ -3,10 +3,10 @@ import {writeFileSync} from 'node:fs'
 import {join} from 'node:path'
 import {afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished, vi} from 'vitest'
 import {locate, locateLocal} from '../../src/backends/storage/locate.js'
-import {Bucket} from '../../src/backends/storage/s3/bucket.js'
+import {Requester} from '../../src/backends/storage/object-store/requester.js'
+import {ObjectStorage} from '../../src/backends/storage/object-store/storage.js'
 import {connect} from '../../src/backends/storage/s3/client.js'
-import {Requester} from '../../src/backends/storage/s3/requester.js'
-import {S3Storage} from '../../src/backends/storage/s3/storage.js'
+import {s3Service} from '../../src/backends/storage/s3/service.js'
 import {collect} from '../../src/lib/model/collections.js'
 import {Location} from '../../src/lib/model/location.js'
 import {statectl} from '../support/cli.js'
@@ -48,12 +48,12 @@ describe('S3 in trouble', () => {
   beforeEach(async () => {
     inject()
     bucket = (await server.newBucket()).slice('s3://'.length)
-    const requester = new Requester(await connect({endpoint: proxy.endpoint}), {
+    const requester = new Requester(s3Service(await connect({endpoint: proxy.endpoint})), {
       stallMs: 1500,
       backoffMs: 1,
       firstContactMs: 2000,
     })
-    place = new Location(new S3Storage(new Bucket(bucket, 's3', requester)), 'root')
+    place = new Location(new ObjectStorage(requester.bucket('s3', bucket)), 'root')
   })
 
   it('resumes a body that is cut or stalls, by range', async () => {

@@ -37,7 +37,7 @@ async function locateInBucket(address: string, scheme: string, settings: S3Setti
   if (!/^[\w.-]+$/.test(bucket) || parts.includes('..')) {
     throw usage(`"${address}" is not an S3 location`, 'Give s3://bucket/prefix, and the server with --endpoint.')
   }
-  const {openBucket} = await import('./s3/storage.js')
+  const {openBucket} = await import('./s3/client.js')
   return new Location(await openBucket(scheme, bucket, settings), path)
 }
 

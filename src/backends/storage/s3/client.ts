@@ -1,17 +1,25 @@
-import {S3Client, type S3ClientConfig} from '@aws-sdk/client-s3'
+import {hash} from 'node:crypto'
+import {S3, type S3ClientConfig} from '@aws-sdk/client-s3'
 import {usage} from '../../../lib/model/errors.js'
-import type {S3Settings} from '../../../lib/model/storage.js'
+import type {S3Settings, Storage} from '../../../lib/model/storage.js'
+import {Requester} from '../object-store/requester.js'
+import {ObjectStorage} from '../object-store/storage.js'
+import {s3Service, type Connection} from './service.js'
 
-export interface Connection {
-  readonly client: S3Client
-  /** How errors name the server. */
-  readonly server: string
+const requesters = new Map<string, Promise<Requester>>()
+
+/** Buckets with the same settings share their connections and their bound on requests. */
+export async function openBucket(scheme: string, name: string, settings: S3Settings): Promise<Storage> {
+  const identity = JSON.stringify([settings.endpoint, settings.region, settings.profile, settings.pathStyle])
+  const requester = requesters.get(identity) ?? connect(settings).then((found) => new Requester(s3Service(found)))
+  requesters.set(identity, requester)
+  return new ObjectStorage((await requester).bucket(scheme, name))
 }
 
 export async function connect({endpoint, region, profile, pathStyle}: S3Settings): Promise<Connection> {
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true'
   // Only a client knows what the environment and the profile say.
-  const ambient = new S3Client({profile}).config
+  const ambient = new S3({profile}).config
   const customEndpoint = endpoint ?? (await underProfile(profile, async () => ambient.serviceConfiguredEndpoint?.()))
   if (customEndpoint !== undefined && !(/^https?:\/\//i.test(customEndpoint) && URL.canParse(customEndpoint))) {
     throw usage(`"${customEndpoint}" is not an S3 endpoint`, 'Give a URL, such as http://localhost:9000.')
@@ -27,7 +35,7 @@ export async function connect({endpoint, region, profile, pathStyle}: S3Settings
   const chosenRegion = named || (await ambient.region().catch(() => 'us-east-1'))
   if (!/^[a-z0-9-]+$/i.test(chosenRegion))
     throw usage(`"${chosenRegion}" is not a region`, 'Give one such as eu-west-1.')
-  const client = new S3Client({
+  const client = new S3({
     ...(customEndpoint !== undefined && forCustomEndpoint),
     profile,
     ignoreConfiguredEndpointUrls: true,
@@ -39,6 +47,15 @@ export async function connect({endpoint, region, profile, pathStyle}: S3Settings
     expectContinueHeader: false,
     logger: {debug() {}, info() {}, warn() {}, error() {}},
   })
+  // Some servers demand Content-MD5 of a batch delete, and the SDK no longer sends it.
+  client.middlewareStack.add(
+    (next, context) => (args) => {
+      const {headers, body} = args.request as {headers: Record<string, string>; body: string}
+      if (context.commandName === 'DeleteObjectsCommand') headers['content-md5'] = hash('md5', body, 'base64')
+      return next(args)
+    },
+    {step: 'build'},
+  )
   return {client, server: customEndpoint === undefined ? 'AWS S3' : new URL(customEndpoint).origin}
 }
 

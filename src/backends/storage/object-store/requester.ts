@@ -1,45 +1,34 @@
 import {setTimeout as sleep} from 'node:timers/promises'
-import type {S3Client} from '@aws-sdk/client-s3'
 import {messageOf, StatectlError} from '../../../lib/model/errors.js'
-import type {Connection} from './client.js'
-import {CREDENTIALS_HINT, explain, isPassing, statusOf} from './errors.js'
+import {explain, isPassing, statusOf} from './errors.js'
+import type {Attempt, Request, Service} from './service.js'
 
-// Below the SDK's 50 sockets, so that no request waits for one while its clock runs.
+// Below the AWS SDK's 50 sockets, so that no request waits for one while its clock runs.
 const MOST_UNDER_WAY = 32
 const SLOWEST_BYTES_PER_MS = 256
 const CREDENTIALS_MS = 30_000
 
-export interface Patience {
+const PATIENCE = {
   /** How long a first attempt may make no progress. Each later one gets half as long again. */
-  readonly stallMs: number
+  stallMs: 4000,
   /** The first pause between attempts, which doubles. */
-  readonly backoffMs: number
+  backoffMs: 100,
   /** How long to keep trying a server that has never answered, and is likely the wrong one. */
-  readonly firstContactMs: number
+  firstContactMs: 9000,
 }
-
-const PATIENCE: Patience = {stallMs: 4000, backoffMs: 100, firstContactMs: 9000}
 const ATTEMPTS = 10
 const FIRST_CONTACT_ATTEMPTS = 5
 
-export interface Request {
-  readonly verb: string
-  readonly address: string
-  readonly bucket: string
-  /** The size of the body, since the progress of an upload cannot be seen. */
-  readonly sentBytes?: number
-  /** Multiplies the time allowed, for requests that make the server work. */
-  readonly effort?: number
+/** May run several times, and must have finished with its response body when it returns. */
+export type Work<T> = (service: Service, attempt: Attempt) => Promise<T>
+
+export interface Bucket {
+  address(key: string): string
+  /** `allowance` adds to the time allowed: for a body, whose progress cannot be seen, or as a factor for hard work. */
+  request<T>(verb: Request['verb'], key: string, work: Work<T>, allowance?: Allowance): Promise<T>
 }
 
-export interface Attempt {
-  readonly client: S3Client
-  /** For `client.send`. */
-  readonly options: {readonly abortSignal: AbortSignal}
-  readonly isRepeat: boolean
-  /** Reports progress, which restarts the clock. */
-  readonly touch: () => void
-}
+type Allowance = {sentBytes?: number; effort?: number}
 
 /** Makes requests to one server: a bounded number at once, each with a time-out, and again after passing trouble. */
 export class Requester {
@@ -49,19 +38,26 @@ export class Requester {
   private credentials: Promise<void> | undefined
 
   constructor(
-    private readonly connection: Connection,
-    private readonly patience: Patience = PATIENCE,
+    private readonly service: Service,
+    private readonly patience = PATIENCE,
   ) {}
 
-  /** `work` may run several times, and must have finished with its response body when it returns. */
-  async run<T>(request: Request, work: (attempt: Attempt) => Promise<T>): Promise<T> {
-    await (this.credentials ??= this.loadCredentials())
+  bucket(scheme: string, bucket: string): Bucket {
+    const address = (key: string): string => `${scheme}://${bucket}${key === '' ? '' : `/${key}`}`
+    return {
+      address,
+      request: (verb, key, work, more) => this.run({verb, bucket, key, address: address(key), ...more}, work),
+    }
+  }
+
+  private async run<T>(request: Request & Allowance, work: Work<T>): Promise<T> {
+    await (this.credentials ??= this.loadCredentials(request))
     if (this.underWay < MOST_UNDER_WAY) this.underWay++
     else await new Promise<void>((resolve) => this.waiting.push(resolve))
     try {
       return await this.persist(request, work)
     } catch (error) {
-      throw explain(error, {...request, server: this.connection.server})
+      throw explain(error, request, this.service)
     } finally {
       const next = this.waiting.shift()
       if (next) next()
@@ -69,7 +65,7 @@ export class Requester {
     }
   }
 
-  private async persist<T>(request: Request, work: (attempt: Attempt) => Promise<T>): Promise<T> {
+  private async persist<T>(request: Request & Allowance, work: Work<T>): Promise<T> {
     const {stallMs, backoffMs, firstContactMs} = this.patience
     const firstLimit = stallMs * (request.effort ?? 1) + (request.sentBytes ?? 0) / SLOWEST_BYTES_PER_MS
     const giveUpAt = Date.now() + firstContactMs
@@ -77,7 +73,7 @@ export class Requester {
       const limit = firstLimit * 1.5 ** Math.min(failures, 4)
       try {
         const allowed = this.hasAnswered ? limit : Math.min(limit, Math.max(giveUpAt - Date.now(), 1000))
-        const result = await this.attempt(work, allowed, failures > 0)
+        const result = await this.attempt(request, work, allowed, failures > 0)
         this.hasAnswered = true
         return result
       } catch (error) {
@@ -93,18 +89,15 @@ export class Requester {
     }
   }
 
-  private async attempt<T>(work: (attempt: Attempt) => Promise<T>, limit: number, isRepeat: boolean): Promise<T> {
+  private async attempt<T>(request: Request, work: Work<T>, limit: number, isRepeat: boolean): Promise<T> {
     const abort = new AbortController()
     let timer: NodeJS.Timeout | undefined
     const stalled = new Promise<never>((_, reject) => {
       timer = setTimeout(() => reject(new Error(`silent for ${Math.ceil(limit / 1000)} s`)), limit)
     })
-    const options = {abortSignal: abort.signal}
+    const attempt = {...request, signal: abort.signal, isRepeat, touch: () => timer?.refresh()}
     try {
-      return await Promise.race([
-        work({client: this.connection.client, options, isRepeat, touch: () => timer?.refresh()}),
-        stalled,
-      ])
+      return await Promise.race([work(this.service, attempt), stalled])
     } catch (error) {
       // Frees the socket of a body that was left unread.
       abort.abort()
@@ -115,13 +108,13 @@ export class Requester {
     }
   }
 
-  private async loadCredentials(): Promise<void> {
+  private async loadCredentials(request: Request): Promise<void> {
     try {
-      await this.attempt(({client}) => client.config.credentials(), CREDENTIALS_MS, false)
+      await this.attempt(request, (service) => service.loadCredentials(), CREDENTIALS_MS, false)
     } catch (cause) {
       this.credentials = undefined
-      const message = `Found no usable credentials for ${this.connection.server}: ${messageOf(cause).split('\n')[0]}`
-      throw new StatectlError('IO', message, {hint: CREDENTIALS_HINT, cause})
+      const message = `Found no usable credentials for ${this.service.server}: ${messageOf(cause).split('\n')[0]}`
+      throw new StatectlError('IO', message, {hint: this.service.hints.credentials, cause})
     }
   }
 }

@@ -1,40 +1,29 @@
-import type {Readable} from 'node:stream'
-import {GetObjectCommand, HeadObjectCommand, type GetObjectCommandOutput} from '@aws-sdk/client-s3'
 import {damaged, StatectlError} from '../../../lib/model/errors.js'
 import {checkRange} from '../../../lib/model/file-reader.js'
 import type {FileReader} from '../../../lib/model/storage.js'
-import type {Bucket} from './bucket.js'
 import {statusOf} from './errors.js'
-import type {Attempt} from './requester.js'
+import type {Bucket} from './requester.js'
+import type {Attempt, Download, ObjectInfo, Service} from './service.js'
 
 const LARGEST_WHOLE_READ = 2 ** 31 - 1
 
-export async function headObject(
-  bucket: Bucket,
-  key: string,
-): Promise<{bytes: number; modifiedAt: number} | undefined> {
-  return bucket.request('read', key, async ({client, options}) => {
-    try {
-      const head = await client.send(new HeadObjectCommand({Bucket: bucket.name, Key: key}), options)
-      return {bytes: head.ContentLength ?? 0, modifiedAt: head.LastModified?.getTime() ?? 0}
-    } catch (error) {
-      if (statusOf(error) === 404) return undefined
-      throw error
-    }
-  })
+export function headObject(bucket: Bucket, key: string): Promise<ObjectInfo | undefined> {
+  return bucket.request('read', key, (service, attempt) =>
+    service.head(attempt).catch((error: Error) => (statusOf(error) === 404 ? undefined : Promise.reject(error))),
+  )
 }
 
 export async function readObject(bucket: Bucket, key: string): Promise<Buffer> {
   const address = bucket.address(key)
-  let reader: S3File | undefined
+  let reader: ObjectFile | undefined
   const chunks: Buffer[] = []
   let received = 0
-  await bucket.request('read', key, async (attempt) => {
+  await bucket.request('read', key, async (service, attempt) => {
     if (received > 0 && reader) return
-    const response = await attempt.client.send(new GetObjectCommand({Bucket: bucket.name, Key: key}), attempt.options)
-    const {ContentLength: bytes, ETag: version} = response
+    const response = await service.get(attempt)
+    const {bytes, version} = response
     if ((bytes ?? 0) > LARGEST_WHOLE_READ) throw damaged(address, 'is too large for a file of its kind')
-    reader = bytes === undefined ? undefined : new S3File(bucket, key, bytes, version)
+    reader = bytes === undefined ? undefined : new ObjectFile(bucket, key, bytes, version)
     chunks.length = received = 0
     await drain(response, attempt, (chunk) => (received += chunks[chunks.push(chunk) - 1].length))
   })
@@ -43,7 +32,7 @@ export async function readObject(bucket: Bucket, key: string): Promise<Buffer> {
 }
 
 /** Reads ranges of one version of an object. A body that breaks is resumed where it broke. */
-export class S3File implements FileReader {
+export class ObjectFile implements FileReader {
   readonly address: string
 
   constructor(
@@ -60,10 +49,10 @@ export class S3File implements FileReader {
     let data: Buffer = Buffer.alloc(0)
     let filled = 0
     while (filled < length) {
-      await this.bucket.request('read', this.key, async (attempt) => {
+      await this.bucket.request('read', this.key, async (service, attempt) => {
         const start = filled
         if (start === length) return
-        const response = await this.get(attempt, offset + start, offset + length - 1)
+        const response = await this.get(service, attempt, offset + start, offset + length - 1)
         // Only now is the size known to be real: it may have come from a damaged manifest.
         if (data.length === 0) data = Buffer.allocUnsafe(length)
         await drain(response, attempt, (chunk) => (filled += chunk.copy(data, filled))).catch((error: unknown) => {
@@ -78,29 +67,26 @@ export class S3File implements FileReader {
 
   async close(): Promise<void> {}
 
-  private async get({client, options}: Attempt, first: number, last: number): Promise<GetObjectCommandOutput> {
-    const command = new GetObjectCommand({Bucket: this.bucket.name, Key: this.key, Range: `bytes=${first}-${last}`})
+  private async get(service: Service, attempt: Attempt, first: number, last: number): Promise<Download> {
     const tooShort = (): StatectlError => damaged(this.address, `holds fewer than the ${last + 1} bytes that it should`)
-    const response = await client.send(command, options).catch((error: unknown) => {
+    const response = await service.get(attempt, {first, last}).catch((error: unknown) => {
       throw statusOf(error) === 416 ? tooShort() : error
     })
     const failure = (problem: string): StatectlError =>
       new StatectlError('IO', `Cannot read ${this.address}: ${problem}`, {file: this.address})
-    if ((this.version ??= response.ETag) !== response.ETag) throw failure('it was replaced while being read')
-    const sent = /^bytes (\d+)-(\d+)/.exec(
-      response.ContentRange ?? `bytes 0-${Math.max((response.ContentLength ?? 0) - 1, 0)}`,
-    )
+    if ((this.version ??= response.version) !== response.version) throw failure('it was replaced while being read')
+    const sent = /^bytes (\d+)-(\d+)/.exec(response.range ?? `bytes 0-${Math.max((response.bytes ?? 0) - 1, 0)}`)
     if (Number(sent?.[1]) !== first) throw failure('the server does not honour byte ranges')
-    if (Number(sent?.[2]) < last || response.ContentLength === 0) throw tooShort()
+    if (Number(sent?.[2]) < last || response.bytes === 0) throw tooShort()
     return response
   }
 }
 
-async function drain(response: GetObjectCommandOutput, attempt: Attempt, take: (chunk: Buffer) => void): Promise<void> {
-  for await (const chunk of response.Body as Readable) {
+async function drain(response: Download, attempt: Attempt, take: (chunk: Buffer) => void): Promise<void> {
+  for await (const chunk of response.body) {
     // An attempt that was given up must not touch what the next one is filling.
-    attempt.options.abortSignal.throwIfAborted()
+    attempt.signal.throwIfAborted()
     attempt.touch()
-    take(chunk as Buffer)
+    take(chunk)
   }
 }

@@ -1,4 +1,4 @@
-import {randomBytes} from 'node:crypto'
+import {hash, randomBytes} from 'node:crypto'
 import {writeFileSync} from 'node:fs'
 import {join} from 'node:path'
 import {afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished, vi} from 'vitest'
@@ -137,11 +137,34 @@ describe('S3 in trouble', () => {
     await expect(place.storage.delete(['k'])).rejects.toThrow(/Cannot delete s3:.*\/k: AccessDenied/)
   })
 
-  it('uses path style and no CRC32 with a custom endpoint', async () => {
+  it('uses path style with a custom endpoint', async () => {
     await place.child('file').write(Buffer.from('x'))
     expect(proxy.requests[0].url).toMatch(`/${bucket}/root/file`)
-    expect(Object.keys(proxy.requests[0].headers).filter((name) => name.includes('checksum'))).toEqual([])
     expect((await connect({endpoint: proxy.endpoint, pathStyle: false})).client.config.forcePathStyle).toBe(false)
+  })
+
+  it('sends a custom endpoint the MD5 that Object Lock needs, and no CRC32 on any request', async () => {
+    await place.child('small').write(Buffer.from('x'))
+    await place.child('large').write(Buffer.alloc(9 << 20, 1))
+    await place.child('small').read()
+    await place.storage.delete(['root/small'])
+    expect(methods()).toEqual(['PUT', 'POST', 'PUT', 'PUT', 'POST', 'GET', 'POST'])
+    for (const {method, url, headers, body} of proxy.requests) {
+      expect(JSON.stringify(headers), url).not.toMatch(/checksum|crc/i)
+      if (method === 'PUT' || url.includes('?delete')) expect(headers['content-md5']).toBe(hash('md5', body, 'base64'))
+    }
+  })
+
+  it('declares the CRC32 of a multipart upload to AWS, and repeats that of each part at the end', async () => {
+    const service = s3Service({...(await connect({endpoint: proxy.endpoint})), checksum: 'CRC32'})
+    const storage = new ObjectStorage(new Requester(service).bucket('s3', bucket))
+    await storage.write('large', Buffer.concat([Buffer.alloc(8 << 20), Buffer.from('123456789')]))
+    const [start, first, second, end] = proxy.requests
+    expect(start.headers['x-amz-checksum-algorithm']).toBe('CRC32')
+    // CBF43926 is the check value of CRC-32.
+    const sums = [first, second].map(({headers}) => headers['x-amz-checksum-crc32'])
+    expect(sums).toEqual([expect.any(String), 'y/Q5Jg=='])
+    expect(String(end.body).match(/(?<=<ChecksumCRC32>)[^<]+/g)).toEqual(sums)
   })
 
   it('follows a redirect to the region of the bucket', async () => {

@@ -8,6 +8,7 @@ export interface ProxiedRequest {
   /** With its query, decoded. */
   readonly url: string
   readonly headers: IncomingHttpHeaders
+  readonly body: Buffer
 }
 
 /**
@@ -44,7 +45,7 @@ export async function startFaultProxy(target: string) {
   async function relay(incoming: IncomingMessage, outgoing: ServerResponse) {
     const {method = '', url = '', headers} = incoming
     const sent = await buffer(incoming)
-    const seen = {method, url: decodeURIComponent(url), headers}
+    const seen = {method, url: decodeURIComponent(url), headers, body: sent}
     proxy.requests.push(seen)
     const chosen = await proxy.fault(seen)
     const fault = chosen === '503' ? s3Error(503, 'SlowDown') : chosen

@@ -1,4 +1,4 @@
-import {hash} from 'node:crypto'
+import {getFips, hash} from 'node:crypto'
 import {S3, type S3ClientConfig} from '@aws-sdk/client-s3'
 import {usage} from '../../../lib/model/errors.js'
 import type {S3Settings, Storage} from '../../../lib/model/storage.js'
@@ -24,7 +24,6 @@ export async function connect({endpoint, region, profile, pathStyle}: S3Settings
   if (customEndpoint !== undefined && !(/^https?:\/\//i.test(customEndpoint) && URL.canParse(customEndpoint))) {
     throw usage(`"${customEndpoint}" is not an S3 endpoint`, 'Give a URL, such as http://localhost:9000.')
   }
-  // Some servers reject the CRC32 that the SDK adds to uploads by default.
   const forCustomEndpoint: S3ClientConfig = {
     endpoint: customEndpoint,
     requestChecksumCalculation: 'WHEN_REQUIRED',
@@ -47,16 +46,25 @@ export async function connect({endpoint, region, profile, pathStyle}: S3Settings
     expectContinueHeader: false,
     logger: {debug() {}, info() {}, warn() {}, error() {}},
   })
-  // Some servers demand Content-MD5 of a batch delete, and the SDK no longer sends it.
+  // Some servers reject a CRC32, and a system in FIPS mode has no MD5.
+  const checksum = customEndpoint === undefined || getFips() ? 'CRC32' : 'MD5'
+  if (checksum === 'MD5') useMd5ForDeletes(client)
+  return {client, checksum, server: customEndpoint === undefined ? 'AWS S3' : new URL(customEndpoint).origin}
+}
+
+/** A batch delete must have a checksum, and the SDK offers no MD5 for it. */
+function useMd5ForDeletes(client: S3): void {
   client.middlewareStack.add(
     (next, context) => (args) => {
+      if (context.commandName !== 'DeleteObjectsCommand') return next(args)
       const {headers, body} = args.request as {headers: Record<string, string>; body: string}
-      if (context.commandName === 'DeleteObjectsCommand') headers['content-md5'] = hash('md5', body, 'base64')
+      for (const name of Object.keys(headers)) if (/^x-amz-(sdk-)?checksum-/i.test(name)) delete headers[name]
+      headers['content-md5'] = hash('md5', body, 'base64')
       return next(args)
     },
-    {step: 'build'},
+    // After the SDK has added its own, and before it signs.
+    {step: 'build', priority: 'low'},
   )
-  return {client, server: customEndpoint === undefined ? 'AWS S3' : new URL(customEndpoint).origin}
 }
 
 let lastLookup: Promise<unknown> = Promise.resolve()

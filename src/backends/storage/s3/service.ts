@@ -1,4 +1,6 @@
+import {hash} from 'node:crypto'
 import type {Readable} from 'node:stream'
+import {crc32} from 'node:zlib'
 import type {CompletedPart, S3, S3ServiceException} from '@aws-sdk/client-s3'
 import {StatectlError} from '../../../lib/model/errors.js'
 import {Refusal, type Attempt, type ObjectInfo, type Reason, type Service} from '../object-store/service.js'
@@ -12,9 +14,18 @@ const REASONS: Record<Reason, RegExp> = {
   archived: /^InvalidObjectState$/,
 }
 
-export type Connection = {client: S3; server: string}
+export interface Connection {
+  readonly client: S3
+  readonly server: string
+  /** What guards an upload. A bucket with Object Lock takes none without. */
+  readonly checksum: 'CRC32' | 'MD5'
+}
 
-export function s3Service({client, server}: Connection): Service {
+export function s3Service({client, server, checksum}: Connection): Service {
+  // AWS's directory buckets take no MD5.
+  const takesCrc32 = ({bucket}: Attempt): boolean => checksum === 'CRC32' || /--xa?-s3$/.test(bucket)
+  const checksumOf = (attempt: Attempt, body: Buffer): {ChecksumCRC32?: string; ContentMD5?: string} =>
+    takesCrc32(attempt) ? {ChecksumCRC32: base64Crc32(body)} : {ContentMD5: hash('md5', body, 'base64')}
   return {
     server,
     hints: {
@@ -44,16 +55,20 @@ export function s3Service({client, server}: Connection): Service {
       const reply = await send(attempt, (at, how) => client.getObject({...at, Range}, how))
       return {body: reply.Body as Readable, bytes: reply.ContentLength, range: reply.ContentRange, version: reply.ETag}
     },
-    put: (attempt, Body, ifAbsent) =>
-      send(attempt, (at, how) => client.putObject({...at, Body, IfNoneMatch: ifAbsent ? '*' : undefined}, how)),
+    put(attempt, Body, ifAbsent) {
+      const whole = {Body, ...checksumOf(attempt, Body), IfNoneMatch: ifAbsent ? '*' : undefined}
+      return send(attempt, (at, how) => client.putObject({...at, ...whole}, how))
+    },
     async startUpload(attempt) {
-      const {UploadId} = await send(attempt, (at, how) => client.createMultipartUpload(at, how))
+      // The parts' checksum must be the one that was declared, and each must be repeated at the end.
+      const ChecksumAlgorithm = takesCrc32(attempt) ? 'CRC32' : undefined
+      const {UploadId} = await send(attempt, (at, how) => client.createMultipartUpload({...at, ChecksumAlgorithm}, how))
       const Parts: CompletedPart[] = []
       return {
         async putPart(attempt, PartNumber, Body) {
-          const part = {UploadId, PartNumber, Body}
+          const part = {UploadId, PartNumber, Body, ...checksumOf(attempt, Body)}
           const {ETag} = await send(attempt, (at, how) => client.uploadPart({...at, ...part}, how))
-          Parts[PartNumber - 1] = {ETag, PartNumber}
+          Parts[PartNumber - 1] = {ETag, PartNumber, ChecksumCRC32: part.ChecksumCRC32}
         },
         complete(attempt, ifAbsent) {
           const whole = {UploadId, MultipartUpload: {Parts}, IfNoneMatch: ifAbsent ? '*' : undefined}
@@ -89,4 +104,10 @@ function refusal(status: number, code: string, message: string): Refusal {
 
 function infoOf(path: string, bytes = 0, modified?: Date): ObjectInfo {
   return {path, bytes, modifiedAt: modified?.getTime() ?? 0}
+}
+
+function base64Crc32(body: Buffer): string {
+  const bytes = Buffer.alloc(4)
+  bytes.writeUInt32BE(crc32(body))
+  return bytes.toString('base64')
 }

@@ -4,7 +4,7 @@ import {build} from 'esbuild'
 import {spawnSync} from 'node:child_process'
 import {readdirSync, rmSync, writeFileSync} from 'node:fs'
 import {basename, join, sep} from 'node:path'
-import {bundledPackages, COMMON_JS_GLOBALS} from './bundled-packages.js'
+import {bundledPackages, COMMON_JS_GLOBALS, licenceNotices} from './bundled-packages.js'
 
 const root = join(import.meta.dirname, '..')
 const sources = readdirSync(join(root, 'src'), {recursive: true}).sort()
@@ -16,6 +16,7 @@ const common = {
   target: 'node20',
   plugins: [bundledPackages],
   logLevel: 'warning',
+  metafile: true,
 }
 
 /** The library, each command, and each `NAME.worker.ts`, which runs as a thread or process of its own. */
@@ -45,7 +46,7 @@ async function buildProgram() {
     .map((words) => `'${words.join(':')}': () => import('./commands/${words.join('/')}.js')`)
   const contents = `import {main} from './lib/ui/main.js'
 export const start = (argv) => main(argv, {${loaders.join(', ')}})`
-  const {outputFiles} = await build({
+  const result = await build({
     ...common,
     stdin: {contents, resolveDir: join(root, 'src')},
     format: 'cjs',
@@ -57,11 +58,12 @@ export const start = (argv) => main(argv, {${loaders.join(', ')}})`
     legalComments: 'eof',
     write: false,
   })
-  const body = outputFiles[0].text
+  const body = result.outputFiles[0].text
     .replace(/(?<![.\w])import\((?!\))/g, 'importModule(')
     .replace(/[^\0-\x7f]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`)
   const wrapped = `(function (require, importModule, moduleUrl, __dirname) {"use strict"; const module = {};\n${body}\nreturn module.exports})`
   writeFileSync(join(root, 'dist', 'program.cjs'), wrapped)
+  return result
 }
 
 async function writeManifest() {
@@ -75,7 +77,9 @@ async function writeManifest() {
 
 rmSync(join(root, 'dist'), {recursive: true, force: true})
 await build({...common, entryPoints: ['src/lib/ui/launch.ts'], outdir: 'dist', format: 'esm'})
-await Promise.all([buildModules(), buildProgram()])
+const bundles = await Promise.all([buildModules(), buildProgram()])
+const inputs = bundles.flatMap(({metafile}) => Object.keys(metafile.inputs))
+writeFileSync(join(root, 'dist', 'THIRD-PARTY-NOTICES.txt'), licenceNotices(root, inputs))
 await writeManifest()
 // Without bytecode the program only starts more slowly, so a failure here does not fail an install.
 spawnSync(process.execPath, [join(root, 'scripts', 'save-bytecode.js')], {stdio: 'ignore'})

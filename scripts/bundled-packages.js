@@ -1,4 +1,5 @@
-import {readFileSync} from 'node:fs'
+import {readdirSync, readFileSync} from 'node:fs'
+import {join} from 'node:path'
 
 // Every command loads these, so they go into the bundle with all that they import. Other packages stay outside it.
 const BUNDLED = ['@oclif/core', 'cli-table3', 'string-width', 'lossless-json', 'fastest-levenshtein']
@@ -21,14 +22,24 @@ export const bundledPackages = {
         return {path, namespace: 'stand-in', pluginData: resolveDir}
       return path === 'typescript' ? {path, external: true} : undefined
     })
-    // Sorting the commands by locale loads ICU's collation tables, which takes 8 ms. Their ids are ASCII.
-    bundler.onLoad({filter: /@oclif.core.lib.config.plugin\.js$/}, ({path}) => ({
-      contents: readFileSync(path, 'utf8').replace('a.id.localeCompare(b.id)', '(a.id < b.id ? -1 : 1)'),
-    }))
     bundler.onLoad({filter: /./, namespace: 'stand-in'}, ({path, pluginData}) => {
       const standIn =
         path === 'node:process' ? 'process' : `new Proxy({}, {get: (_, name) => require('${path}')[name]})`
       return {contents: `module.exports = ${standIn}`, resolveDir: pluginData}
     })
   },
+}
+
+/** The licence of each package that has code in a bundle. `inputs` are esbuild's paths, from the project's root. */
+export function licenceNotices(root, inputs) {
+  const directories = new Set(inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []))
+  const notices = [...directories].map((directory) => {
+    const read = (file) => readFileSync(join(root, directory, file), 'utf8')
+    const {name, version, license} = JSON.parse(read('package.json'))
+    const files = readdirSync(join(root, directory)).filter((file) => /^(licen[cs]e|notice|copying)/i.test(file))
+    if (files.length === 0 && !license) throw new Error(`${name} names no licence, so it cannot be bundled`)
+    return [`${name} ${version} (${license})`, ...files.map((file) => read(file).trim())].join('\n\n')
+  })
+  const heading = 'The files in this directory hold code from these packages.'
+  return `${[heading, ...new Set(notices.sort())].join(`\n\n${'-'.repeat(80)}\n`)}\n`
 }

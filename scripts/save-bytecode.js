@@ -1,10 +1,9 @@
 // Runs the commands whose start-up matters most, and saves what V8 compiled for them. See src/lib/ui/launch.ts.
-import {writeFileSync} from 'node:fs'
 import {join} from 'node:path'
-import {BYTECODE_FILE, loadProgram} from '../dist/launch.js'
+import {loadProgram} from '../dist/launch.js'
 
 const shop = join(import.meta.dirname, '..', 'fixtures', 'kafka-streams', 'shop')
-const {start, script} = loadProgram()
+const {start, saveBytecode} = loadProgram()
 for (const argv of [
   ['--help'],
   ['ls', shop],
@@ -13,4 +12,4 @@ for (const argv of [
 ]) {
   await start(argv)
 }
-writeFileSync(BYTECODE_FILE, script.createCachedData())
+saveBytecode()

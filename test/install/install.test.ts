@@ -42,7 +42,9 @@ afterAll(() => rmSync(packed, {recursive: true}))
 
 it('packs a tarball with no tests, and no fixture but the one for the demo', () => {
   const paths = tarball.files.map(({path}) => path)
-  expect(paths).toEqual(expect.arrayContaining(['LICENSE', 'oclif.manifest.json', 'dist/types/index.d.ts']))
+  expect(paths).toEqual(
+    expect.arrayContaining(['LICENSE', 'dist/THIRD-PARTY-NOTICES.txt', 'oclif.manifest.json', 'dist/types/index.d.ts']),
+  )
   expect(
     paths.filter(
       (path) => /^(test|src|benchmarks|fixtures)\//.test(path) && !path.startsWith('fixtures/kafka-streams/shop/'),

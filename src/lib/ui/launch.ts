@@ -1,5 +1,6 @@
-import {readFileSync} from 'node:fs'
+import {readFileSync, writeFileSync} from 'node:fs'
 import {createRequire} from 'node:module'
+import {homedir} from 'node:os'
 import {dirname, join} from 'node:path'
 import {fileURLToPath} from 'node:url'
 import {Script} from 'node:vm'
@@ -14,28 +15,53 @@ type Program = (
 ) => {start: (argv: string[]) => Promise<void>}
 
 const DIRECTORY = dirname(fileURLToPath(import.meta.url))
-export const BYTECODE_FILE = join(DIRECTORY, 'program.bytecode')
+const BYTECODE_FILE = join(DIRECTORY, 'program.bytecode')
+const CHECKSUM_BYTES = 4
 
-/**
- * Loads the program from the bytecode that the build saved, which halves start-up. Node 20 has no such cache for modules.
- * V8 ignores bytecode from another version of itself, and compiles the source.
- */
-export function loadProgram(): ReturnType<Program> & {script: Script} {
+/** Loads the program, from the bytecode that the build saved if that is sound. Node 20 has no such cache for modules. */
+export function loadProgram(): ReturnType<Program> & {saveBytecode(): void} {
   if (!('require_module' in process.features && process.features.require_module)) {
     process.stderr.write(`Error: statectl needs Node 20.19, or 22.13 or later, and this is ${process.version}\n`)
     process.exit(EXIT_CODES.UNSUPPORTED)
   }
+  standInForAccount()
   const filename = join(DIRECTORY, 'program.cjs')
-  const script = new Script(readFileSync(filename, 'latin1'), {filename, cachedData: savedBytecode()})
+  const source = readFileSync(filename)
+  const script = new Script(source.toString('latin1'), {filename, cachedData: savedBytecode(source)})
   const program = script.runInThisContext() as Program
   const {start} = program(createRequire(filename), (name) => import(name), import.meta.url, DIRECTORY)
-  return {start, script}
+  const saveBytecode = (): void => {
+    const bytecode = script.createCachedData()
+    writeFileSync(BYTECODE_FILE, Buffer.concat([bytecode, checksum(source, bytecode)]))
+  }
+  return {start, saveBytecode}
 }
 
-function savedBytecode(): Buffer | undefined {
+/** A container's user may have no passwd entry. oclif and the AWS SDK then throw, unless these variables are set. */
+function standInForAccount(): void {
+  process.env.SHELL ??= ''
   try {
-    return readFileSync(BYTECODE_FILE)
+    homedir()
+  } catch {
+    process.env.HOME = '/nonexistent'
+  }
+}
+
+function savedBytecode(source: Buffer): Buffer | undefined {
+  try {
+    const saved = readFileSync(BYTECODE_FILE)
+    const bytecode = saved.subarray(0, -CHECKSUM_BYTES)
+    return checksum(source, bytecode).equals(saved.subarray(-CHECKSUM_BYTES)) ? bytecode : undefined
   } catch {
     return undefined
   }
+}
+
+/** V8 itself checks only its own version and the source's length, and crashes on damaged bytecode. */
+function checksum(source: Buffer, bytecode: Buffer): Buffer {
+  // Not imported: an older Node lacks crc32, and must get as far as the check of its version.
+  const {crc32} = process.getBuiltinModule('node:zlib')
+  const sum = Buffer.alloc(CHECKSUM_BYTES)
+  sum.writeUInt32BE(crc32(bytecode, crc32(source, crc32(`${process.version} ${process.arch}`))))
+  return sum
 }

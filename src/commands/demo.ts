@@ -4,7 +4,7 @@ import {keepWriting, setUpDemo, thingsToTry, walkThrough} from '../lib/operation
 import {runStep} from '../lib/operations/demo/run-step.js'
 import {packageFile} from '../lib/system/package-files.js'
 import {BaseCommand} from '../lib/ui/base-command.js'
-import {writeOutput} from '../lib/ui/terminal.js'
+import {writeOutput} from '../lib/ui/output.js'
 import {nextStepsView, stepView} from '../lib/ui/views/demo.js'
 
 export default class Demo extends BaseCommand<typeof Demo> {

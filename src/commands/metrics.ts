@@ -7,6 +7,7 @@ import {withBroker} from '../lib/operations/open/broker.js'
 import {BaseCommand} from '../lib/ui/base-command.js'
 import {brokerFlags, brokerOptions} from '../lib/ui/broker-flags.js'
 import {accessFlags, locationsArg} from '../lib/ui/flags.js'
+import {printableOnTerminal} from '../lib/ui/terminal.js'
 
 export default class Metrics extends BaseCommand<typeof Metrics> {
   static override summary = 'Print Prometheus metrics, or serve them'
@@ -35,6 +36,6 @@ With --listen it serves /metrics, and /healthz, which answers 503 while anything
     if (this.flags.listen !== undefined) return serveMetrics(sampler, this.flags.listen, this.context)
     const sample = await sampler.sample()
     for (const failure of failuresOf(sample)) this.context.fail(failure)
-    await this.report(sample, async () => (await prometheusText(sample)).trimEnd())
+    await this.report(sample, async () => printableOnTerminal((await prometheusText(sample)).trimEnd()))
   }
 }

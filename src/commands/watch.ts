@@ -10,6 +10,7 @@ import {BaseCommand} from '../lib/ui/base-command.js'
 import {brokerFlags, brokerOptions} from '../lib/ui/broker-flags.js'
 import {accessFlags, durationFlag, locationsArg} from '../lib/ui/flags.js'
 import {codecFlags, codecSettings} from '../lib/ui/record-flags.js'
+import {printable} from '../lib/ui/terminal.js'
 import {loadFullScreen} from '../lib/ui/watch/load.js'
 
 export default class Watch extends BaseCommand<typeof Watch> {
@@ -45,7 +46,7 @@ Without a terminal, or with --json or --count, it prints one JSON sample a line.
     }
     let printed = 0
     for await (const sample of samples) {
-      await this.print(stringifyJson(sample))
+      await this.print(printable(stringifyJson(sample)))
       if (++printed !== count) continue
       // With nothing at all to watch, or no broker, a script should hear of it.
       const failures = failuresOf(sample)

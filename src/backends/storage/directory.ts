@@ -3,7 +3,7 @@ import {readFile, rmdir, unlink} from 'node:fs/promises'
 import {basename, dirname, isAbsolute, relative, sep} from 'node:path'
 import {promisify} from 'node:util'
 import {compareText, mapConcurrently} from '../../lib/model/collections.js'
-import {damaged, hasCode, StatectlError, toStatectlError} from '../../lib/model/errors.js'
+import {damaged, hasCode, StatectlError, systemFailure, toStatectlError} from '../../lib/model/errors.js'
 import {checkRange} from '../../lib/model/file-reader.js'
 import type {Entry, FileReader, Storage, WriteOptions} from '../../lib/model/storage.js'
 import {syncPath, writeFileDurably} from '../../lib/system/durable.js'
@@ -74,9 +74,7 @@ export class DirectoryStorage implements Storage {
     } catch (error) {
       const exists = hasCode(error, 'EEXIST') && (error as NodeJS.ErrnoException).syscall === 'link'
       if (exists) throw new StatectlError('IN_USE', `${this.address(path)} already exists`)
-      const failure = toStatectlError(error)
-      if (failure === error || failure.code !== 'IO') throw failure
-      throw new StatectlError('IO', `Cannot write ${this.address(path)}: ${failure.message}`, failure)
+      throw error instanceof Error && 'syscall' in error ? systemFailure('write', this.address(path), error) : error
     }
   }
 
@@ -180,6 +178,5 @@ function fileError(address: string, cause: unknown): StatectlError {
   }
   if (hasCode(cause, 'EISDIR')) return damaged(address, 'is a directory, where a file should be', cause)
   if (hasCode(cause, 'ERR_FS_FILE_TOO_LARGE')) return damaged(address, 'is too large for a file of its kind', cause)
-  const {message, hint} = toStatectlError(cause)
-  return new StatectlError('IO', `Cannot read ${address}: ${message}`, {hint, file: address, cause})
+  return systemFailure('read', address, cause)
 }

@@ -2,6 +2,7 @@ import {Args, Flags} from '@oclif/core'
 import {latestCheckpoint, listCheckpoints} from '../../lib/operations/checkpoints/list.js'
 import {BaseCommand} from '../../lib/ui/base-command.js'
 import {jobFlags, s3Flags} from '../../lib/ui/flags.js'
+import {printableOnTerminal} from '../../lib/ui/terminal.js'
 import {checkpointListView} from '../../lib/ui/views/checkpoints.js'
 
 export default class CheckpointsLs extends BaseCommand<typeof CheckpointsLs> {
@@ -24,7 +25,9 @@ One that was never finished is incomplete. One with an unreadable manifest or a 
   protected async execute(): Promise<void> {
     const {args, access, context} = this
     if (this.flags.latest) {
-      await this.report(await latestCheckpoint(args.root, access, context), ({checkpoints}) => checkpoints[0].location)
+      await this.report(await latestCheckpoint(args.root, access, context), ({checkpoints}) =>
+        printableOnTerminal(checkpoints[0].location),
+      )
     } else {
       await this.report(await listCheckpoints(args.root, access, context), checkpointListView)
     }

@@ -71,6 +71,20 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
 }
 
+const ACTIONS: Record<string, string | undefined> = {
+  access: 'read',
+  chmod: 'set the mode of',
+  copyfile: 'copy',
+  fsync: 'sync',
+  lstat: 'look at',
+  mkdir: 'make the directory',
+  mkdtemp: 'make the directory',
+  rmdir: 'remove',
+  scandir: 'list',
+  stat: 'look at',
+  unlink: 'remove',
+}
+
 const SYSTEM_HINTS: Record<string, string> = {
   EACCES: 'Run as a user who may access it.',
   EPERM: 'Run as a user who may access it.',
@@ -80,14 +94,30 @@ const SYSTEM_HINTS: Record<string, string> = {
   EMFILE: 'Raise the limit on open files (ulimit -n).',
 }
 
+/** Such as `Cannot write DIR: no space left on device (ENOSPC)`. */
+export function systemFailure(action: string, file: string, cause: unknown, code: ErrorCode = 'IO'): StatectlError {
+  const {code: name = '', message} = cause as NodeJS.ErrnoException
+  const words = /^[A-Z\d]+: (.*?), \w+( '|$)/.exec(message)?.[1]
+  const reason = words === undefined ? message : `${words} (${name})`
+  return new StatectlError(code, `Cannot ${action} ${file}: ${reason}`, {hint: SYSTEM_HINTS[name], file, cause})
+}
+
+/** For a `catch` around calls on an open file, whose failures do not say which file that is. */
+export function namingFile(path: string): (error: unknown) => never {
+  return (error) => {
+    if (error instanceof Error && 'syscall' in error) (error as NodeJS.ErrnoException).path ??= path
+    throw error
+  }
+}
+
 /** Sorts anything thrown into a code. What is neither ours, an abort nor a system call's failure is our defect. */
 export function toStatectlError(error: unknown): StatectlError {
   if (error instanceof StatectlError) return error
   if (error instanceof Error && error.name === 'AbortError') return new StatectlError('INTERRUPTED', 'Interrupted')
   if (error instanceof Error && 'syscall' in error) {
-    const {code = '', path} = error as NodeJS.ErrnoException
-    const hint = SYSTEM_HINTS[code]
-    return new StatectlError(code === 'ENOENT' ? 'NOT_FOUND' : 'IO', error.message, {hint, file: path, cause: error})
+    const {code, syscall = '', path = 'a file', dest} = error as NodeJS.ErrnoException & {dest?: string}
+    const file = dest === undefined ? path : `${path} to ${dest}`
+    return systemFailure(ACTIONS[syscall] ?? syscall, file, error, code === 'ENOENT' ? 'NOT_FOUND' : 'IO')
   }
   if (hasCode(error, 'ERR_STRING_TOO_LONG') || (error instanceof RangeError && /string length/.test(error.message))) {
     const hint = 'Export it to Parquet with --value-codec hex, which keeps it as bytes.'

@@ -1,20 +1,21 @@
-import {existsSync} from 'node:fs'
-import {link, mkdir, open, rename, rm, type FileHandle} from 'node:fs/promises'
+import {existsSync, mkdirSync} from 'node:fs'
+import {link, open, rename, rm, type FileHandle} from 'node:fs/promises'
 import {basename, dirname, join} from 'node:path'
-import {hasCode} from '../model/errors.js'
+import {hasCode, namingFile} from '../model/errors.js'
 
 /** Makes a file's bytes, or a directory's names, survive a power cut. */
 export async function syncPath(path: string): Promise<void> {
   const handle = await open(path, 'r')
   try {
-    await handle.sync()
+    await handle.sync().catch(namingFile(path))
   } finally {
     await handle.close()
   }
 }
 
 export async function makeDirectoryDurably(path: string): Promise<void> {
-  const firstMade = await mkdir(path, {recursive: true})
+  // The asynchronous call reports ENOENT whatever the cause.
+  const firstMade = mkdirSync(path, {recursive: true})
   if (firstMade === undefined) return
   for (let made = path; made.length >= firstMade.length; made = dirname(made)) await syncPath(dirname(made))
 }
@@ -39,6 +40,8 @@ export async function writeFileDurably(
     else await writeChunks(handle, data)
     await handle.sync()
     await (ifAbsent ? linkOrRename(temporary, path) : rename(temporary, path))
+  } catch (error) {
+    namingFile(path)(error)
   } finally {
     await handle.close()
     await rm(temporary, {force: true})

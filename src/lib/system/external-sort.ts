@@ -1,8 +1,10 @@
-import {closeSync, mkdtempSync, openSync, readSync, rmSync, writeFileSync} from 'node:fs'
+import {closeSync, openSync, readSync, writeFileSync} from 'node:fs'
 import {tmpdir} from 'node:os'
 import {join} from 'node:path'
 import {deserialize, serialize} from 'node:v8'
 import {compareText} from '../model/collections.js'
+import {systemFailure} from '../model/errors.js'
+import {temporaryDirectory} from './temporary.js'
 
 /** Plain data that survives structured cloning. */
 export interface Sortable {
@@ -60,7 +62,7 @@ export class ExternalSort<Item extends Sortable> {
     for (let start = 0, end = 0; start < run.length; start = end) {
       for (let bytes = 0; end < run.length && bytes < FRAME_BYTES; end++) bytes += run[end].bytes
       const frame = serialize(run.slice(start, end))
-      writeFileSync(file, frame)
+      onScratchFile('write', () => writeFileSync(file, frame))
       frames.push({offset: this.fileBytes, length: frame.length})
       this.fileBytes += frame.length
     }
@@ -70,7 +72,7 @@ export class ExternalSort<Item extends Sortable> {
   private *read(frames: readonly {offset: number; length: number}[]): Iterator<Item, void> {
     for (const {offset, length} of frames) {
       const frame = Buffer.allocUnsafe(length)
-      readSync(this.file!, frame, 0, length, offset)
+      onScratchFile('read', () => readSync(this.file!, frame, 0, length, offset))
       yield* deserialize(frame) as Item[]
     }
   }
@@ -92,10 +94,18 @@ function* mergeTwo<Item extends Sortable>(a: Iterator<Item, void>, b: Iterator<I
 
 /** Unlinked at once, so that no kill can leave someone's data in the temporary directory. */
 function openNamelessFile(): number {
-  const directory = mkdtempSync(join(tmpdir(), 'statectl-sort-'))
+  const directory = temporaryDirectory()
   try {
-    return openSync(join(directory, 'runs'), 'w+', 0o600)
+    return openSync(join(directory.path, 'runs'), 'w+', 0o600)
   } finally {
-    rmSync(directory, {recursive: true})
+    directory.remove()
+  }
+}
+
+function onScratchFile(action: string, work: () => unknown): void {
+  try {
+    work()
+  } catch (error) {
+    throw systemFailure(action, `a temporary file in ${tmpdir()}`, error)
   }
 }

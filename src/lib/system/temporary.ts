@@ -1,6 +1,7 @@
 import {mkdtempSync, rmSync} from 'node:fs'
 import {tmpdir} from 'node:os'
 import {join} from 'node:path'
+import {StatectlError, systemFailure} from '../model/errors.js'
 
 export interface TemporaryDirectory {
   readonly path: string
@@ -9,11 +10,20 @@ export interface TemporaryDirectory {
 
 /** A private directory that also goes when the process exits, as it does at once on Ctrl-C or a closed pipe. */
 export function temporaryDirectory(): TemporaryDirectory {
-  const path = mkdtempSync(join(tmpdir(), 'statectl-'))
+  const path = makeDirectory()
   const remove = (): void => {
     process.off('exit', remove)
     rmSync(path, {recursive: true, force: true})
   }
   process.on('exit', remove)
   return {path, remove}
+}
+
+function makeDirectory(): string {
+  try {
+    return mkdtempSync(join(tmpdir(), 'statectl-'))
+  } catch (cause) {
+    const {message} = systemFailure('make a temporary directory in', tmpdir(), cause)
+    throw new StatectlError('IO', message, {hint: 'Set TMPDIR to a writable directory with free space.', cause})
+  }
 }

@@ -1,11 +1,12 @@
 import {Command, Errors, Flags, type Interfaces} from '@oclif/core'
-import {EXIT_CODES, hasCode, StatectlError, toStatectlError, usage} from '../model/errors.js'
+import {EXIT_CODES, StatectlError, toStatectlError, usage} from '../model/errors.js'
 import {stringifyJson} from '../model/json.js'
 import {loadConfigFile, s3SettingsOf, type ConfigFile} from '../operations/config-file.js'
 import type {Access} from '../operations/open/access.js'
 import type {accessFlags, shardFlag} from './flags.js'
+import {concludeOutput, guardOutput, OutputEnded, tryOutput, writeOutput} from './output.js'
 import {TerminalContext} from './terminal-context.js'
-import {writeOutput} from './terminal.js'
+import {printableLines} from './terminal.js'
 
 type FlagsOf<T extends typeof Command> = Interfaces.InferredFlags<(typeof BaseCommand)['baseFlags'] & T['flags']>
 
@@ -38,16 +39,16 @@ export abstract class BaseCommand<T extends typeof Command> extends Command {
   async run(): Promise<void> {
     const interrupt = (): void => this.interrupt()
     process.on('SIGINT', interrupt).on('SIGTERM', interrupt)
-    process.stdout.on('error', endOnClosedPipe)
-    process.stderr.on('error', () => {})
+    guardOutput()
     try {
       await this.parseCommandLine()
       await this.execute()
     } catch (error) {
-      this.context.fail(this.classify(error))
+      if (!(error instanceof OutputEnded)) this.context.fail(this.classify(error))
     }
     this.context.clearProgress()
     await this.conclude()
+    concludeOutput((error) => this.context.fail(error))
   }
 
   protected get wantsJson(): boolean {
@@ -77,17 +78,18 @@ export abstract class BaseCommand<T extends typeof Command> extends Command {
     render: (data: Data) => string | Promise<string>,
   ): Promise<void> {
     if (this.wantsJson) this.document = data
-    else await this.print(await render(data))
+    else await this.print(await render(data), tryOutput)
   }
 
-  protected async print(text: string): Promise<void> {
+  /** Ends the command if nobody takes the text, unless `write` is one that goes on. */
+  protected async print(text: string, write: (text: string) => Promise<unknown> = writeOutput): Promise<void> {
     this.context.clearProgress()
-    if (text !== '') await writeOutput(`${text}\n`)
+    if (text !== '') await write(`${text}\n`)
   }
 
   /** Under `--json`, begins the document with a list too long to hold. What `report` gets follows it. */
   protected async streamJsonList<Result>(field: string, writeItems: () => Promise<Result>): Promise<Result> {
-    await writeOutput(`{"${field}":[`)
+    await tryOutput(`{"${field}":[`)
     this.documentIsOpen = true
     return writeItems()
   }
@@ -113,6 +115,9 @@ export abstract class BaseCommand<T extends typeof Command> extends Command {
     const message = error.message
       .replace(/\s*(Note: --[^]*)?See more help with --help$/, '')
       .replace(/^Parsing (\S+) \n\t/, '$1: ')
+      .replace(/^The following errors? occurred:\s*/, '')
+      .replace(/(?<=\n\w+) {2,}(.*)/g, ' ($1)')
+      .replace(/(:?)\n\s*/g, (_, colon: string) => (colon ? ': ' : ', '))
     const help = `See: statectl ${this.id?.replaceAll(':', ' ')} --help`
     return usage(message, (isOurs && error.hint) || help)
   }
@@ -124,10 +129,7 @@ export abstract class BaseCommand<T extends typeof Command> extends Command {
     const error = failure && errorField(failure)
     const document = stringifyJson({...this.document, error}, this.documentIsOpen ? '' : '  ')
     const text = this.documentIsOpen ? `\n]${document === '{}' ? '' : ','}${document.slice(1)}` : document
-    await writeOutput(`${text}\n`).catch((cause: unknown) => {
-      this.context.fail(toStatectlError(cause))
-      process.exitCode = EXIT_CODES.IO
-    })
+    await tryOutput(`${printableLines(text)}\n`)
   }
 
   private interrupt(): void {
@@ -147,9 +149,4 @@ function gravest(failures: readonly StatectlError[]): StatectlError | undefined 
     failures.find((failure) => failure.code === code),
   )
   return ranked.find(Boolean) ?? failures[0]
-}
-
-/** Any other failure reaches the writer that caused it. */
-function endOnClosedPipe(error: unknown): void {
-  if (hasCode(error, 'EPIPE', 'ECONNRESET')) process.exit()
 }

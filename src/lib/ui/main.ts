@@ -1,11 +1,14 @@
-import {Config, flush, handle, run, settings, type Command, type Interfaces} from '@oclif/core'
+import {Config, Errors, handle, run, settings, type Command, type Interfaces} from '@oclif/core'
 import {closest, distance} from 'fastest-levenshtein'
 import {readFileSync} from 'node:fs'
-import {EXIT_CODES, usage, type StatectlError} from '../model/errors.js'
+import {setImmediate as nextTurn} from 'node:timers/promises'
+import {EXIT_CODES, toStatectlError, usage, type StatectlError} from '../model/errors.js'
 import {stringifyJson} from '../model/json.js'
 import {packageFile} from '../system/package-files.js'
 import {errorField} from './base-command.js'
+import {concludeOutput, guardOutput, tryOutput} from './output.js'
 import {TerminalContext} from './terminal-context.js'
+import {printableLines} from './terminal.js'
 
 /** What people type when they mean one of our commands. */
 const SYNONYMS: Record<string, string> = {
@@ -23,19 +26,30 @@ type BundledCommands = Record<string, () => Promise<{default: Command.Class}>>
 export async function main(argv: string[], bundled: BundledCommands): Promise<void> {
   // Otherwise oclif loads the TypeScript compiler whenever it finds a tsconfig.json.
   settings.enableAutoTranspile = false
+  guardOutput()
+  const context = new TerminalContext(new AbortController().signal)
+  // Node's own exit code for these is 1, which a script would take for an answer.
+  process.on('uncaughtException', (error) => {
+    const failure = toStatectlError(error)
+    context.fail(failure)
+    process.exit(EXIT_CODES[failure.code])
+  })
   try {
     const config = await loadConfig(argv[0])
-    const unknown = unknownCommand(config, argv)
-    if (unknown) return reportUsage(unknown, argv)
     for (const [id, load] of Object.entries(bundled)) {
       const command = config.findCommand(id)
       if (command) command.load = async () => Object.assign((await load()).default, {id})
     }
+    const unknown = unknownCommand(config, argv)
+    if (unknown) throw unknown
     await run(argv, config)
-    await flush()
   } catch (error) {
-    await handle(error as Error)
+    if (error instanceof Errors.CLIError) await handle(error)
+    else await reportFailure(toStatectlError(error), argv, context)
   }
+  // oclif prints help without waiting, so a failure to print it comes a turn later.
+  await nextTurn()
+  concludeOutput((error) => context.fail(error))
 }
 
 /** The plugins take longer to find than most commands take to run, so only help and completion load them. */
@@ -65,8 +79,8 @@ function nearestName(typed: string, nextWord: string | undefined, names: string[
   return subcommand ?? spellings.find(({text, name}) => distance(text, name) <= 2)?.name
 }
 
-function reportUsage(error: StatectlError, argv: readonly string[]): void {
-  new TerminalContext(new AbortController().signal).fail(error)
-  if (argv.includes('--json')) process.stdout.write(`${stringifyJson({error: errorField(error)}, '  ')}\n`)
+async function reportFailure(error: StatectlError, argv: readonly string[], context: TerminalContext): Promise<void> {
+  context.fail(error)
   process.exitCode = EXIT_CODES[error.code]
+  if (argv.includes('--json')) await tryOutput(`${printableLines(stringifyJson({error: errorField(error)}, '  '))}\n`)
 }

@@ -5,7 +5,8 @@ import type {Matches} from '../operations/records/query.js'
 import type {Row} from '../operations/records/row-decoder.js'
 import {BaseCommand} from './base-command.js'
 import type {outputFlags} from './record-flags.js'
-import {printable, writeOutput} from './terminal.js'
+import {tryOutput, writeOutput} from './output.js'
+import {printableOnTerminal} from './terminal.js'
 
 const TABLE_ROWS = 100
 
@@ -51,7 +52,7 @@ export abstract class RecordCommand<T extends typeof Command> extends BaseComman
 
   protected async printTable<Item>(rows: readonly Item[], view: (rows: readonly Item[]) => string): Promise<void> {
     const shown = rows.slice(0, this.output.limit ?? TABLE_ROWS)
-    if (shown.length > 0) await this.print(view(shown))
+    if (shown.length > 0) await this.print(view(shown), tryOutput)
     if (shown.length < rows.length) {
       this.context.note(`These are the first ${shown.length} rows. For more, use --limit N; for all, --format ndjson.`)
     }
@@ -59,7 +60,7 @@ export abstract class RecordCommand<T extends typeof Command> extends BaseComman
 
   protected async printChunk(lines: Buffer | string): Promise<void> {
     this.context.clearProgress()
-    await writeOutput(process.stdout.isTTY ? lines.toString().split('\n').map(printable).join('\n') : lines)
+    await writeOutput(printableOnTerminal(lines))
   }
 
   private async printLines(chunks: AsyncIterable<Buffer | string>): Promise<void> {

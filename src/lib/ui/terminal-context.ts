@@ -2,7 +2,7 @@ import type {Context, Progress, ProgressUnit} from '../model/context.js'
 import type {StatectlError} from '../model/errors.js'
 import {formatBytes, formatCount} from '../model/quantities.js'
 import {bar} from './bars.js'
-import {paint, printable} from './terminal.js'
+import {paint, printable, printableLines} from './terminal.js'
 
 const FIRST_DRAW_MS = 300
 const REDRAW_MS = 100
@@ -24,9 +24,10 @@ export class TerminalContext implements Context {
   }
 
   fail(error: StatectlError): void {
-    const lines = [`${this.paint('red', 'Error:')} ${error.message.split('\n').map(printable).join('\n')}`]
+    const lines = [`${this.paint('red', 'Error:')} ${printable(error.message)}`]
     if (error.hint) lines.push(`  ${printable(error.hint)}`)
-    if (error.code === 'INTERNAL') lines.push((error.cause instanceof Error ? error.cause : error).stack ?? '')
+    if (error.code === 'INTERNAL')
+      lines.push(printableLines((error.cause instanceof Error ? error.cause : error).stack ?? ''))
     if (this.sayOnce(lines.join('\n'))) this.failures.push(error)
   }
 

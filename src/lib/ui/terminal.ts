@@ -1,5 +1,3 @@
-import {toStatectlError} from '../model/errors.js'
-
 const STYLES = {
   bold: [1, 22],
   dim: [2, 22],
@@ -20,6 +18,16 @@ export function printable(text: string): string {
   return text.replace(UNSAFE, (mark) => NAMED_ESCAPES[mark] ?? `\\u${mark.charCodeAt(0).toString(16).padStart(4, '0')}`)
 }
 
+/** As `printable`, for text whose line breaks are ours. JSON keeps its meaning. */
+export function printableLines(text: string): string {
+  return text.split('\n').map(printable).join('\n')
+}
+
+/** For data that a program may be reading, which must get it as it is. */
+export function printableOnTerminal<Data extends string | Buffer>(data: Data): Data | string {
+  return process.stdout.isTTY ? printableLines(data.toString()) : data
+}
+
 /** Colours text if the stream is a terminal that wants colour. */
 export function paint(style: Style, text: string, stream: NodeJS.WriteStream = process.stdout): string {
   if (!stream.isTTY || process.env.NO_COLOR || process.env.TERM === 'dumb') return text
@@ -30,11 +38,4 @@ export function paint(style: Style, text: string, stream: NodeJS.WriteStream = p
 /** Infinity when standard output is not a terminal, so that nothing is cut. */
 export function outputWidth(): number {
   return process.stdout.isTTY ? process.stdout.columns || 80 : Infinity
-}
-
-/** Resolves once standard output has taken the data, so the caller may reuse a buffer, and cannot outrun a slow reader. */
-export function writeOutput(data: string | Buffer): Promise<void> {
-  return new Promise((resolve, reject) => {
-    process.stdout.write(data, (error) => (error ? reject(toStatectlError(error)) : resolve()))
-  })
 }

@@ -1,4 +1,4 @@
-import {existsSync, readdirSync, rmSync, statSync} from 'node:fs'
+import {existsSync, mkdirSync, readdirSync, rmSync, statSync} from 'node:fs'
 import {lchown, mkdir, rmdir} from 'node:fs/promises'
 import {dirname, join} from 'node:path'
 import {locateLocal} from '../../../backends/storage/locate.js'
@@ -175,7 +175,7 @@ function replacementOf(
     async build(directory) {
       await mkdir(directory, {mode: 0o770})
       for (const parent of new Set(files.map((file) => dirname(placeOf(directory, file)))))
-        await mkdir(parent, {recursive: true})
+        mkdirSync(parent, {recursive: true})
       await mapConcurrently(files, 3, (file) => file.writeTo(placeOf(directory, file), onWritten))
       await giveToOwnerOf(top, directory)
     },

@@ -1,8 +1,9 @@
-import {cp, mkdir, readdir, rm, writeFile} from 'node:fs/promises'
-import {join} from 'node:path'
+import {cp, readdir, rm, writeFile} from 'node:fs/promises'
+import {join, resolve} from 'node:path'
 import {setTimeout as sleep} from 'node:timers/promises'
 import {refused} from '../../model/errors.js'
 import {openState} from '../../stores/state.js'
+import {makeDirectoryDurably} from '../../system/durable.js'
 import {packageFile} from '../../system/package-files.js'
 import {createCheckpoint} from '../checkpoints/library.js'
 import {Shop} from './shop.js'
@@ -31,7 +32,7 @@ export async function setUpDemo(directory: string): Promise<DemoPaths> {
     stores: join(directory, 'stores'),
     checkpoints: join(directory, 'checkpoints'),
   }
-  await mkdir(directory, {recursive: true})
+  await makeDirectoryDurably(resolve(directory))
   const present = await readdir(directory)
   if (present.length > 0 && !present.includes(MARKER)) {
     throw refused(`${directory} is not empty, and is no earlier demo`, 'Name a new directory: statectl demo DIR')

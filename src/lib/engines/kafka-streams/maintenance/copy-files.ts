@@ -1,6 +1,6 @@
 import {createHash} from 'node:crypto'
-import {constants, createReadStream} from 'node:fs'
-import {copyFile, mkdir} from 'node:fs/promises'
+import {constants, createReadStream, mkdirSync} from 'node:fs'
+import {copyFile} from 'node:fs/promises'
 import {join} from 'node:path'
 import {StatectlError} from '../../../model/errors.js'
 import type {Location} from '../../../model/location.js'
@@ -30,7 +30,7 @@ export async function copyEntries(
 ): Promise<void> {
   for (const entry of entries) {
     const path = from.relative(entry)
-    if (entry.isDirectory) await mkdir(join(to, path), {recursive: true})
+    if (entry.isDirectory) mkdirSync(join(to, path), {recursive: true})
     else await copyFile(join(from.localPath!, path), join(to, path), constants.COPYFILE_FICLONE)
     onCopied(entry.bytes)
   }

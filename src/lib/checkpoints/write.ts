@@ -4,7 +4,7 @@ import type {Lease} from '../model/checkpoint.js'
 import type {Context} from '../model/context.js'
 import {refused} from '../model/errors.js'
 import type {Location} from '../model/location.js'
-import {sum} from '../model/quantities.js'
+import {plural, sum} from '../model/quantities.js'
 import {isTemporaryName} from '../system/durable.js'
 import {captureFiles, captureTables, outlineTable} from './capture.js'
 import {isRoot} from './index.js'
@@ -47,6 +47,10 @@ export async function writeCheckpoint(
     const files = held.files && (await captureFiles(held.files, writer, context))
     const tables = files ? held.tables.map(outlineTable) : await captureTables(held.tables, writer, context)
     await writer.finish()
+    if (writer.archivedCount > 0)
+      context.note(
+        `Sent ${plural(writer.archivedCount, 'object')} again that ${root.toString()} held only in an archive.`,
+      )
     await held.confirm?.()
     context.signal.throwIfAborted()
     const manifest: Manifest = {id, ...origin, warnings: held.warnings, tables, files}

@@ -7,7 +7,12 @@ export interface Entry {
   readonly bytes: number
   /** Epoch milliseconds; 0 where the storage keeps none. */
   readonly modifiedAt: number
+  /** Set by a listing for a file that may be in an archive, or may go there unseen: the earliest time for that. */
+  readonly archivableFrom?: number
 }
+
+/** An archived file cannot be read until it is restored, which takes hours and gives a copy that expires. */
+export type ArchiveState = 'archived' | 'restoring' | 'restored'
 
 /** An open file. On a file system it stays readable after another process deletes it. */
 export interface FileReader {
@@ -41,6 +46,8 @@ export interface Storage {
   open(path: string, bytes?: number): Promise<FileReader>
   /** A whole file: for manifests and the like, not for data of unbounded size. */
   read(path: string): Promise<Buffer>
+  /** Undefined for a file that is in no archive. It costs a request, so ask only where `archivableFrom` is set. */
+  archiveState?(path: string): Promise<ArchiveState | undefined>
   /** The file appears whole and durable, or not at all. Missing parents are made. */
   write(path: string, data: Buffer | AsyncIterable<Buffer>, options?: WriteOptions): Promise<void>
   /** Deletes files, durably. One that is already gone is no error. */

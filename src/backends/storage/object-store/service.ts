@@ -1,4 +1,4 @@
-import type {Entry} from '../../../lib/model/storage.js'
+import type {ArchiveState, Entry} from '../../../lib/model/storage.js'
 
 export type Request = {verb: 'read' | 'list' | 'write' | 'delete'; bucket: string; key: string; address: string}
 /** `touch` reports progress, which restarts the clock. */
@@ -24,6 +24,7 @@ export interface Service {
   loadCredentials(): Promise<unknown>
   list(attempt: Attempt, query: PageQuery): Promise<Page>
   head(attempt: Attempt): Promise<ObjectInfo>
+  archiveState?(attempt: Attempt): Promise<ArchiveState | undefined>
   get(attempt: Attempt, range?: {first: number; last: number}): Promise<Download>
   put(attempt: Attempt, body: Buffer, ifAbsent: boolean): Promise<unknown>
   startUpload(attempt: Attempt): Promise<Upload>

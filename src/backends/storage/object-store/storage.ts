@@ -1,7 +1,7 @@
 import {compareText, mapConcurrently} from '../../../lib/model/collections.js'
 import {StatectlError} from '../../../lib/model/errors.js'
 import {staysInside} from '../../../lib/model/location.js'
-import type {Entry, FileReader, Storage, WriteOptions} from '../../../lib/model/storage.js'
+import type {ArchiveState, Entry, FileReader, Storage, WriteOptions} from '../../../lib/model/storage.js'
 import {headObject, ObjectFile, readObject} from './download.js'
 import type {Bucket, Work} from './requester.js'
 import type {Page, PageQuery} from './service.js'
@@ -66,6 +66,10 @@ export class ObjectStorage implements Storage {
 
   read(path: string): Promise<Buffer> {
     return readObject(this.bucket, path)
+  }
+
+  archiveState(path: string): Promise<ArchiveState | undefined> {
+    return this.bucket.request('read', path, async (service, attempt) => service.archiveState?.(attempt))
   }
 
   write(path: string, data: Buffer | AsyncIterable<Buffer>, options?: WriteOptions): Promise<void> {

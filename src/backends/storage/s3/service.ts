@@ -1,8 +1,10 @@
 import {hash} from 'node:crypto'
 import type {Readable} from 'node:stream'
+import {buffer} from 'node:stream/consumers'
 import {crc32} from 'node:zlib'
-import type {CompletedPart, S3, S3ServiceException} from '@aws-sdk/client-s3'
+import type {_Object, CompletedPart, S3, S3ServiceException} from '@aws-sdk/client-s3'
 import {StatectlError} from '../../../lib/model/errors.js'
+import {statusOf} from '../object-store/errors.js'
 import {Refusal, type Attempt, type ObjectInfo, type Reason, type Service} from '../object-store/service.js'
 
 const REASONS: Record<Reason, RegExp> = {
@@ -13,6 +15,11 @@ const REASONS: Record<Reason, RegExp> = {
   clock: /^RequestTimeTooSkewed$/,
   archived: /^InvalidObjectState$/,
 }
+
+/** GLACIER_IR is read at once. Other vendors have classes such as ARCHIVE. */
+const ARCHIVE_CLASS = /^GLACIER$|ARCHIVE/i
+/** Intelligent-Tiering archives what nobody has read for at least this long, and no listing shows it. */
+const SOONEST_TIERING_MS = 90 * 86_400_000
 
 export interface Connection {
   readonly client: S3
@@ -42,13 +49,32 @@ export function s3Service({client, server, checksum}: Connection): Service {
         const message = `Cannot list ${attempt.address}: the reply is not an S3 listing`
         throw new StatectlError('IO', message, {hint: 'Check that the endpoint is the S3 port of the server.'})
       }
-      const objects = (page.Contents ?? []).map(({Key = '', Size, LastModified}) => infoOf(Key, Size, LastModified))
+      const objects = (page.Contents ?? []).map(listedInfo)
       const prefixes = (page.CommonPrefixes ?? []).map(({Prefix = ''}) => Prefix)
       return {objects, prefixes, hasMore: Boolean(page.IsTruncated), token: page.NextContinuationToken}
     },
     async head(attempt) {
       const {ContentLength, LastModified} = await send(attempt, (at, how) => client.headObject(at, how))
-      return infoOf(attempt.key, ContentLength, LastModified)
+      return {path: attempt.key, bytes: ContentLength ?? 0, modifiedAt: LastModified?.getTime() ?? 0}
+    },
+    async archiveState(attempt) {
+      const {
+        StorageClass = '',
+        ArchiveStatus,
+        Restore = '',
+      } = await send(attempt, (at, how) => client.headObject(at, how))
+      if (Restore.includes('ongoing-request="true"')) return 'restoring'
+      if (ArchiveStatus) return 'archived'
+      if (!ARCHIVE_CLASS.test(StorageClass)) return undefined
+      if (Restore.includes('ongoing-request="false"')) return 'restored'
+      // Some servers give such a name to a class that can be read.
+      try {
+        await buffer((await this.get(attempt, {first: 0, last: 0})).body)
+      } catch (error) {
+        if (error instanceof Refusal && error.reason === 'archived') return 'archived'
+        if (statusOf(error) !== 416) throw error
+      }
+      return undefined
     },
     async get(attempt, range) {
       const Range = range && `bytes=${range.first}-${range.last}`
@@ -102,8 +128,10 @@ function refusal(status: number, code: string, message: string): Refusal {
   return new Refusal(status, code, message, reason)
 }
 
-function infoOf(path: string, bytes = 0, modified?: Date): ObjectInfo {
-  return {path, bytes, modifiedAt: modified?.getTime() ?? 0}
+function listedInfo({Key = '', Size = 0, LastModified, StorageClass}: _Object): ObjectInfo {
+  const info = {path: Key, bytes: Size, modifiedAt: LastModified?.getTime() ?? 0}
+  if (StorageClass === 'INTELLIGENT_TIERING') return {...info, archivableFrom: info.modifiedAt + SOONEST_TIERING_MS}
+  return ARCHIVE_CLASS.test(StorageClass ?? '') ? {...info, archivableFrom: 0} : info
 }
 
 function base64Crc32(body: Buffer): string {

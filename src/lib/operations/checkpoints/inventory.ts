@@ -3,13 +3,14 @@ import {collect} from '../../model/collections.js'
 import {StatectlError} from '../../model/errors.js'
 import type {Location} from '../../model/location.js'
 import {formatCount} from '../../model/quantities.js'
-import type {Entry} from '../../model/storage.js'
+import type {ArchiveState, Entry} from '../../model/storage.js'
 
 /** What a storage holds of the files that some checkpoints need, learnt with no remote request per file. */
 export class Inventory {
   private readonly sizes = new Map<string, number | undefined>()
   /** Why a file outside the root could not be looked at. */
   private readonly unreachable = new Map<string, string>()
+  private readonly archivable = new Set<string>()
   private readonly outsideListings = new Map<string, Promise<Map<string, Entry>>>()
 
   /** Pass `listing` when the root has been walked already. */
@@ -21,7 +22,7 @@ export class Inventory {
     const inventory = new Inventory()
     const {location} = root
     const entries = listing ?? (location.storage.remote ? await collect(location.walk()) : [])
-    for (const entry of entries) inventory.sizes.set(location.relative(entry), entry.bytes)
+    for (const entry of entries) inventory.record(location.relative(entry), entry)
     for (const {manifests, files} of checkpoints) {
       for (const file of [...manifests, ...files] as NeededFile[]) {
         if (inventory.sizes.has(file.path)) continue
@@ -54,6 +55,13 @@ export class Inventory {
     return `holds ${formatCount(found)} bytes, not ${file.atLeast ? 'at least ' : ''}${formatCount(file.bytes)}`
   }
 
+  /** The one question that costs a request, for a file that the listing left in doubt. */
+  async archiveStateOf(root: CheckpointRoot, {path, outside}: NeededFile): Promise<ArchiveState | undefined> {
+    if (!this.archivable.has(path)) return undefined
+    const file = outside?.location ?? root.location.child(path)
+    return file.storage.archiveState?.(file.path)
+  }
+
   statusOf({status, files}: Checkpoint): Checkpoint['status'] {
     return status === 'complete' && files.some((file) => this.problemOf(file) !== undefined) ? 'damaged' : status
   }
@@ -65,6 +73,7 @@ export class Inventory {
 
   private record(path: string, entry: Entry | undefined): void {
     this.sizes.set(path, entry && !entry.isDirectory ? entry.bytes : undefined)
+    if (entry?.archivableFrom !== undefined) this.archivable.add(path)
   }
 
   private async lookOutside(path: string, location: Location | undefined): Promise<void> {

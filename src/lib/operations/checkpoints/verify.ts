@@ -75,6 +75,7 @@ class Verification {
 
   async run(): Promise<VerifyReport> {
     for (const checkpoint of this.checkpoints) this.checkPresence(checkpoint)
+    await this.checkArchives()
     const bytesChecked = sum(this.present.values(), ({file}) => this.inventory.bytesOf(file))
     if (this.options.deep) await this.checkBytes(bytesChecked)
     const [problems, unchecked] = [this.problems, this.unchecked].map((found) =>
@@ -129,6 +130,21 @@ class Verification {
     if (!known) return void this.present.set(file.path, {file, users: [checkpoint]})
     known.users.push(checkpoint)
     if (!known.file.check) known.file = file
+  }
+
+  /** An archived file is not damaged, but no checkpoint that needs it can be restored now. */
+  private async checkArchives(): Promise<void> {
+    let restored = 0
+    await mapConcurrently([...this.present.values()], 24, async ({file, users}) => {
+      const state = await this.inventory.archiveStateOf(this.root, file)
+      if (state === 'restored') restored++
+      if (state === undefined || state === 'restored') return
+      this.present.delete(file.path)
+      const problem = `is archived, and cannot be read until ${state === 'restoring' ? 'its restore ends' : 'it is restored'}`
+      this.add(this.unchecked, {file: file.path, problem}, users)
+    })
+    if (restored > 0)
+      this.context.warn(`${plural(restored, 'archived file')} can be read only until the restored copy expires.`)
   }
 
   private async checkBytes(total: number): Promise<void> {

@@ -5,6 +5,7 @@ import type {Entry} from '../../lib/model/storage.js'
 import {ColumnFamily, type VersionHolder} from './column-family.js'
 import {readDirectory} from './directory.js'
 import {tableFileName, type DatabaseFiles} from './files.js'
+import {StoredOptions} from './options.js'
 import {readVersion} from './version.js'
 
 export type {ColumnFamily, FamilyQuery} from './column-family.js'
@@ -21,9 +22,12 @@ export interface Database {
   readonly logBytes: number
   /** The names of the MANIFEST and the live SSTs. */
   readonly liveFiles: readonly string[]
+  /** The highest level that holds an SST, or 0. */
+  readonly deepestLevel: number
   /** The first of its families' errors. */
   readonly error: StatectlError | undefined
   readonly warnings: readonly string[]
+  options(): Promise<StoredOptions>
 }
 
 /** Reads CURRENT and the MANIFEST, and checks that each live SST is there at its size. For files that never change. */
@@ -44,7 +48,9 @@ function describe(versions: VersionHolder): Database {
     diskBytes: sum(source.files.values(), ({bytes}) => bytes),
     logBytes: sum(logs, ({file}) => file.bytes),
     liveFiles: [manifest.name, ...families.flatMap(({tables}) => tables.map(({number}) => tableFileName(number)))],
+    deepestLevel: families.flatMap(({tables}) => tables).reduce((deepest, {level}) => Math.max(deepest, level), 0),
     error: families.find(({error}) => error)?.error,
     warnings,
+    options: () => StoredOptions.of(source),
   }
 }

@@ -3,6 +3,7 @@ import {join} from 'node:path'
 import {messageOf, StatectlError} from '../../lib/model/errors.js'
 import type {RecordBatch} from '../../lib/model/records.js'
 import {nativeModule} from '../../lib/system/native.js'
+import {flattenLevels} from './levels.js'
 
 interface NativeBatch {
   tryPut(key: Uint8Array, value: Uint8Array): void
@@ -43,14 +44,17 @@ const NOT_NEEDED = /^(LOG|OPTIONS-|SESSION_ID)/
 /** The rows of each column family. Keys are distinct; when they also ascend, RocksDB has nothing to compact. */
 export type FamilyRows = ReadonlyMap<string, AsyncIterable<RecordBatch> | Iterable<RecordBatch>>
 
-/** Creates a database in a new directory, with every row in an uncompressed table file and none in the log. */
-export async function writeDatabase(directory: string, families: FamilyRows): Promise<void> {
+/**
+ * Creates a database in a new directory, with every row in an uncompressed table file and none in the log.
+ * For one that replaces another, `levels` must come from `usableLevels`.
+ */
+export async function writeDatabase(directory: string, families: FamilyRows, levels = 7): Promise<void> {
   const RocksDb = rocksDb()
   const attempt = (work: Promise<void>): Promise<void> =>
     work.catch((error: unknown) => Promise.reject(writeFailure(directory, error)))
   await mkdir(directory)
   const columnFamilies = [...families.keys()].filter((name) => name !== 'default')
-  const database = new RocksDb(directory, {...SETTINGS, columnFamilies})
+  const database = new RocksDb(directory, {...SETTINGS, columnFamilies, numLevels: Math.max(levels, 2)})
   await attempt(database.ready())
   try {
     for (const [name, batches] of families) {
@@ -63,6 +67,7 @@ export async function writeDatabase(directory: string, families: FamilyRows): Pr
     throw error
   }
   await attempt(database.close())
+  if (levels === 1) await attempt(flattenLevels(directory))
   for (const name of await readdir(directory)) if (NOT_NEEDED.test(name)) await rm(join(directory, name))
 }
 

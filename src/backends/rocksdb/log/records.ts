@@ -3,7 +3,7 @@ import {maskedCrc32c} from '../../compression/checksums.js'
 
 const BLOCK_BYTES = 32 << 10
 const HEADER_BYTES = 7
-const [WHOLE, FIRST, LAST] = [1, 2, 4]
+const [WHOLE, FIRST, MIDDLE, LAST] = [1, 2, 3, 4]
 const COMPRESSION_NOTICE = 9
 // These also hold the log's number, since the file may be an older log that is being written over.
 const RECYCLABLE_TYPES = new Set([5, 6, 7, 8, 11, 131])
@@ -51,4 +51,26 @@ export function readLogRecords(data: Buffer, address: string, logNumber?: number
     at = end
   }
   return {records, isTorn: fragments.length > 0}
+}
+
+/** The reverse of `readLogRecords`. */
+export function frameLogRecords(records: readonly Buffer[]): Buffer {
+  const parts: Buffer[] = []
+  let room = BLOCK_BYTES
+  for (const record of records) {
+    for (let at = 0, isFirst = true; at < record.length; isFirst = false) {
+      if (room < HEADER_BYTES) {
+        parts.push(Buffer.alloc(room))
+        room = BLOCK_BYTES
+      }
+      const payload = record.subarray(at, (at += room - HEADER_BYTES))
+      const fragment = Buffer.concat([Buffer.alloc(HEADER_BYTES), payload])
+      fragment.writeUInt16LE(payload.length, 4)
+      fragment[6] = at >= record.length ? (isFirst ? WHOLE : LAST) : isFirst ? FIRST : MIDDLE
+      fragment.writeUInt32LE(maskedCrc32c(fragment.subarray(6)))
+      parts.push(fragment)
+      room -= fragment.length
+    }
+  }
+  return Buffer.concat(parts)
 }

@@ -28,6 +28,8 @@ export interface VersionEdit {
   remainingInGroup?: number
   readonly removed: number[]
   readonly added: ListedTable[]
+  /** Where in the record the level of each of those tables stands. */
+  readonly levelsAt: number[]
 }
 
 const TAG = {
@@ -55,7 +57,7 @@ const FIELD = {end: 1, oldestBlobFile: 4, uniqueId: 12, pathId: 65} as const
 const REQUIRED_FIELD = 0x40
 
 export function parseVersionEdit(record: Buffer, address: string): VersionEdit {
-  const edit: VersionEdit = {familyId: 0, removed: [], added: []}
+  const edit: VersionEdit = {familyId: 0, removed: [], added: [], levelsAt: []}
   const cursor = new ByteCursor(record, address, 'a record')
   while (!cursor.done) {
     const tag = cursor.varint()
@@ -79,14 +81,14 @@ function readTag(tag: number, cursor: ByteCursor, edit: VersionEdit): boolean {
       edit.lastSequence = cursor.varint()
       break
     case TAG.removedTable:
+      edit.levelsAt.push(cursor.at)
       cursor.varint()
       edit.removed.push(cursor.varint())
       break
     case TAG.table:
-      edit.added.push(readTable(cursor))
-      break
     case TAG.tableWithFields:
-      edit.added.push(readTableFields(cursor, readTable(cursor)))
+      edit.levelsAt.push(cursor.at)
+      edit.added.push(tag === TAG.table ? readTable(cursor) : readTableFields(cursor, readTable(cursor)))
       break
     case TAG.family:
       edit.familyId = cursor.varint()

@@ -106,13 +106,10 @@ async function compactStore(
 }
 
 /** The version in a database's newest OPTIONS file, if it is too old. */
-async function versionTooOld({directory}: TaskStore): Promise<string | undefined> {
-  for (const {location} of directory.databases) {
-    const files = (await location.list()).filter(({name}) => /^OPTIONS-\d+$/.test(name))
-    const newest = files.sort((a, b) => a.name.length - b.name.length).at(-1)
-    const text = newest ? (await location.child(newest.name).read()).toString('latin1') : ''
-    const [, version, major, minor] = /^\s*rocksdb_version=((\d+)\.(\d+)[.\d]*)/m.exec(text) ?? []
-    if (version && (Number(major) - OLDEST_READER.major || Number(minor) - OLDEST_READER.minor) < 0) return version
+async function versionTooOld({segments}: TaskStore): Promise<string | undefined> {
+  for (const {database} of segments) {
+    const options = await database.options()
+    if (options.isBefore(OLDEST_READER.major, OLDEST_READER.minor)) return options.release
   }
   return undefined
 }

@@ -1,4 +1,5 @@
 import {openDirectory} from '../../../../backends/rocksdb/database.js'
+import {usableLevels} from '../../../../backends/rocksdb/levels.js'
 import {writeDatabase} from '../../../../backends/rocksdb/writer.js'
 import type {MigratedTable} from '../../../model/capabilities/versioning.js'
 import type {Context} from '../../../model/context.js'
@@ -63,11 +64,12 @@ export class Conversion {
   }
 
   async build(path: string): Promise<void> {
+    const {database} = this.store.segments[0]
     const families = new Map<string, AsyncIterable<RecordBatch>>([[FAMILY.plain, this.rows()]])
     // Only where the source has it: releases before 4.3 cannot open a database with this family.
-    const offsets = this.store.segments[0].database.families.get(OFFSETS_FAMILY)
+    const offsets = database.families.get(OFFSETS_FAMILY)
     if (offsets) families.set(OFFSETS_FAMILY, offsets.scan())
-    await writeDatabase(path, families)
+    await writeDatabase(path, families, await usableLevels(database))
     this.bytesAfter = bytesOnDisk(path)
   }
 

@@ -1,6 +1,7 @@
 import {mkdir} from 'node:fs/promises'
 import {basename, join, resolve} from 'node:path'
 import {openDirectory, type ColumnFamily} from '../../../../backends/rocksdb/database.js'
+import {usableLevels} from '../../../../backends/rocksdb/levels.js'
 import {writeDatabase} from '../../../../backends/rocksdb/writer.js'
 import type {Context} from '../../../model/context.js'
 import type {RecordBatch} from '../../../model/records.js'
@@ -13,7 +14,7 @@ import {databaseBytes, payloadBytes} from './sizes.js'
 import {watched} from './watched.js'
 
 const ROCKSDB_FILE =
-  /^(\d+\.(sst|log|dbtmp)|(MANIFEST|OPTIONS)-\d+(\.dbtmp)?|CURRENT|IDENTITY|SESSION_ID|LOCK|LOG(\.old\.\d+)?)$/
+  /^(\d+\.(sst|blob|log|dbtmp)|(MANIFEST|OPTIONS)-\d+(\.dbtmp)?|CURRENT|IDENTITY|SESSION_ID|LOCK|LOG(\.old\.\d+)?)$/
 
 /** What a pass over a store's rows shows. */
 export interface Survey {
@@ -40,6 +41,8 @@ export class Rewrite {
     const survey = {deadRows: 0, bytesAfter: 0}
     const compressions = new Set<string>()
     for (const {database} of this.store.segments) {
+      // Its refusals belong in a dry run too.
+      await usableLevels(database)
       for (const family of database.families.values()) {
         const statistics = await family.statistics()
         let [rows, payload] = [0, 0]
@@ -63,7 +66,7 @@ export class Rewrite {
       const families = [...database.families].map(
         ([name, family]) => [name, this.watch('Writing', family.scan(), this.rows.get(family))] as const,
       )
-      await writeDatabase(this.segmentPath(path, index), new Map(families))
+      await writeDatabase(this.segmentPath(path, index), new Map(families), await usableLevels(database))
     }
     // Whatever else someone left in the store's directory is not ours to delete.
     const strays = await entriesBelow(

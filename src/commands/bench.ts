@@ -1,10 +1,12 @@
 import {Args, Flags} from '@oclif/core'
+import {resolve} from 'node:path'
+import {Readable} from 'node:stream'
 import {usage} from '../lib/model/errors.js'
 import {stringifyJson} from '../lib/model/json.js'
 import {SMALLEST_KEY} from '../lib/operations/bench/dataset.js'
 import {runBench} from '../lib/operations/bench/run.js'
 import {DEFAULTS, DISTRIBUTIONS, WORKLOAD_NAMES} from '../lib/operations/bench/settings.js'
-import {writeFileDurably} from '../lib/system/durable.js'
+import {fileDestination} from '../lib/operations/export/destination.js'
 import {BaseCommand} from '../lib/ui/base-command.js'
 import {accessFlags, durationFlag} from '../lib/ui/flags.js'
 import {latencyPlot} from '../lib/ui/views/bench/plot.js'
@@ -153,7 +155,12 @@ export default class Bench extends BaseCommand<typeof Bench> {
     await this.report(report, () => benchView(report, flags.histogram))
     if (report.comparison?.regressed) this.answerNo()
     if (report.results.length === 0) return
-    if (output !== undefined) await writeFileDurably(output, `${stringifyJson(report, '  ')}\n`)
-    if (plot !== undefined) await writeFileDurably(plot, latencyPlot(report))
+    if (output !== undefined) await save(output, `${stringifyJson(report, '  ')}\n`)
+    if (plot !== undefined) await save(plot, latencyPlot(report))
   }
+}
+
+async function save(file: string, text: string): Promise<void> {
+  const write = await fileDestination(resolve(file), true)
+  await write(Readable.from([Buffer.from(text)]))
 }

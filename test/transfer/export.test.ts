@@ -1,9 +1,22 @@
-import {readdirSync, readFileSync, rmSync, writeFileSync} from 'node:fs'
+import {
+  chmodSync,
+  chownSync,
+  closeSync,
+  lstatSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs'
 import {join} from 'node:path'
 import {describe, expect, it} from 'vitest'
 import {toBatches} from '../../src/lib/model/batch-builder.js'
 import type {StateRecord} from '../../src/lib/model/records.js'
 import {openLoader, type TableDescription} from '../../src/lib/stores/load.js'
+import {fsExtensions} from '../../src/lib/system/fs-extensions.js'
 import {parseLines} from '../support/cli.js'
 import {filesBelow, fixture, scratchCopy, scratchDirectory} from '../support/files.js'
 import {seededRandom} from '../support/fuzz.js'
@@ -152,6 +165,38 @@ it('replaces a file only when forced, and a database never', async () => {
   expect(parseLines(readFileSync(file, 'utf8'))).toHaveLength(result.records)
   writeFileSync(file, 'SQLite format 3\0')
   await expect(exportTo(SHOP, file, {force: true})).rejects.toThrow(/is a database/)
+})
+
+it.each([0o600, 0o664])(
+  'keeps the mode %d and the owner of a file that it replaces, and a link to it',
+  async (mode) => {
+    const file = fileWith('out.ndjson', 'mine')
+    chmodSync(file, mode)
+    if (process.getuid!() === 0) chownSync(file, 1234, 5678)
+    const {uid, gid} = statSync(file)
+    const link = join(scratchDirectory(), 'link.ndjson')
+    symlinkSync(file, link)
+    const {result} = await exportTo(SHOP, link, {force: true})
+    expect(statSync(file)).toMatchObject({uid, gid, mode: 0o100000 | mode, size: result.bytes})
+    rmSync(file)
+    await exportTo(SHOP, link)
+    expect([lstatSync(link).isSymbolicLink(), statSync(file).size]).toEqual([true, result.bytes])
+  },
+)
+
+it('keeps the access list of a file that it replaces', async ({skip}) => {
+  // user::rw-, user:1234:rw-, group::---, mask::rw-, other::---
+  const list = Buffer.from(
+    '0200000001000600ffffffff02000600d204000004000000ffffffff10000600ffffffff20000000ffffffff',
+    'hex',
+  )
+  const [file, name] = [fileWith('out.ndjson', 'mine'), 'system.posix_acl_access']
+  const using = <T>(work: (descriptor: number) => Promise<T>, descriptor = openSync(file, 'r')) =>
+    work(descriptor).finally(() => closeSync(descriptor))
+  if (process.platform !== 'linux') skip()
+  await using((descriptor) => fsExtensions().setAttr(descriptor, name, list)).catch(() => skip())
+  await exportTo(SHOP, file, {force: true})
+  expect(await using((descriptor) => fsExtensions().getAttr(descriptor, name))).toEqual(list)
 })
 
 it('leaves no file after a failure', async () => {

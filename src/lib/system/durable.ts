@@ -1,7 +1,8 @@
-import {existsSync, mkdirSync} from 'node:fs'
+import {existsSync, lstatSync, mkdirSync} from 'node:fs'
 import {link, open, rename, rm, type FileHandle} from 'node:fs/promises'
 import {basename, dirname, join} from 'node:path'
 import {hasCode, namingFile} from '../model/errors.js'
+import {keepPermissions} from './permissions.js'
 
 /** Makes a file's bytes, or a directory's names, survive a power cut. */
 export async function syncPath(path: string): Promise<void> {
@@ -25,7 +26,10 @@ export function isTemporaryName(name: string): boolean {
   return /^\..*\.tmp-[0-9a-z]+$/.test(name)
 }
 
-/** The file appears whole or not at all. With `ifAbsent`, an existing one fails the call with EEXIST. */
+/**
+ * The file appears whole or not at all, with the permissions of the one that it replaces.
+ * With `ifAbsent`, an existing one fails the call with EEXIST.
+ */
 export async function writeFileDurably(
   path: string,
   data: Buffer | string | AsyncIterable<Buffer>,
@@ -34,8 +38,10 @@ export async function writeFileDurably(
   const directory = dirname(path)
   await makeDirectoryDurably(directory)
   const temporary = join(directory, `.${basename(path).slice(0, 100)}.tmp-${Math.random().toString(36).slice(2)}`)
-  const handle = await open(temporary, 'wx')
+  const old = lstatSync(path, {throwIfNoEntry: false})
+  const handle = await open(temporary, 'wx', old?.isFile() ? 0o600 : 0o666)
   try {
+    if (old?.isFile()) await keepPermissions(handle, path, old)
     if (typeof data === 'string' || Buffer.isBuffer(data)) await handle.writeFile(data)
     else await writeChunks(handle, data)
     await handle.sync()

@@ -1,5 +1,6 @@
-import {statSync} from 'node:fs'
+import {lstatSync, readlinkSync, realpathSync, statSync} from 'node:fs'
 import {open} from 'node:fs/promises'
+import {dirname, resolve} from 'node:path'
 import {locate} from '../../../backends/storage/locate.js'
 import {hasCode, refused, usage, type StatectlError} from '../../model/errors.js'
 import {readStart} from '../../model/file-access.js'
@@ -14,9 +15,9 @@ export type Destination = (chunks: AsyncIterable<Buffer>) => Promise<void>
 /** A file appears whole or not at all, and replaces another only with `force`. A pipe or device is written as it is. */
 export async function fileDestination(address: string, force: boolean, s3?: S3Settings): Promise<Destination> {
   const stats = statSync(address, {throwIfNoEntry: false})
-  if (/^\/dev\/(stdout|fd\/)/.test(address) || (stats && !stats.isFile() && !stats.isDirectory()))
+  if (/^\/dev\/(stdout|stderr|fd\/)/.test(address) || (stats && !stats.isFile() && !stats.isDirectory()))
     return (chunks) => writeThrough(address, chunks)
-  const location = await locate(address, s3)
+  const location = await locate(linkTarget(address), s3)
   const existing = await location.stat()
   if (existing?.isDirectory || address.endsWith('/'))
     throw usage(`${address} is a directory`, 'Name a file. The order is: statectl export LOCATION FILE.')
@@ -35,6 +36,12 @@ export async function fileDestination(address: string, force: boolean, s3?: S3Se
       throw hasCode(error, 'IN_USE') && (await location.stat()) ? exists(address) : error
     }
   }
+}
+
+/** A symbolic link stays, and what it points at is written, as by `cp`. That need not exist yet. */
+function linkTarget(path: string): string {
+  if (!lstatSync(path, {throwIfNoEntry: false})?.isSymbolicLink()) return path
+  return linkTarget(resolve(realpathSync(dirname(path)), readlinkSync(path)))
 }
 
 function exists(address: string): StatectlError {

@@ -170,8 +170,12 @@ export class OpenStores implements Owner {
 }
 
 function reconfigured(backend: Backend, old: CatalogEntry, settings: StoreSettings, now: () => number): CatalogEntry {
-  const rows = new TableRows(backend, {...old, settings}, now)
-  rows.reindex()
+  const before = new TableRows(backend, old, now)
+  // Or a longer TTL would bring back whatever had expired since the last cleanup.
+  before.removeExpired()
+  const rows = new TableRows(backend, {...old, settings, totals: before.totals}, now)
+  rows.reindex(old.settings.ttl)
+  rows.removeExpired()
   rows.evict()
   const entry = {...old, settings, totals: rows.totals, commits: old.commits + 1}
   writeEntry(backend, entry)

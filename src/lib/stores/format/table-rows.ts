@@ -179,10 +179,25 @@ export class TableRows {
     return evicted
   }
 
-  /** Builds the index afresh, after the settings have changed. */
-  reindex(): void {
+  /** Builds the index afresh, after the settings have changed. A new TTL counts from each entry's last write. */
+  reindex(oldTtl: number | undefined): void {
     for (const {key} of entriesOf(this.keyspace, this.indexSpace)) this.keyspace.delete(this.indexSpace, key)
-    for (const {key, value} of this.entries()) this.put(key, value, this.extrasOf(key))
+    const {ttl} = this.settings
+    for (const {key, value} of this.entries()) {
+      const extras = this.extrasOf(key)
+      const isMoved = ttl !== undefined && ttl !== oldTtl && extras?.expiresAt !== undefined
+      this.put(
+        key,
+        value,
+        isMoved ? {...extras, expiresAt: this.movedExpiry(Number(extras.expiresAt), ttl, oldTtl)} : extras,
+      )
+    }
+  }
+
+  /** Where the time of the write cannot be told, the entry gets no more than one that is written now. */
+  private movedExpiry(expiresAt: number, ttl: number, oldTtl = ttl): number {
+    const moved = expiresAt < Number.MAX_SAFE_INTEGER ? expiresAt - oldTtl + ttl : Infinity
+    return Math.max(Math.min(moved, Math.floor(this.now()) + ttl, Number.MAX_SAFE_INTEGER), Number.MIN_SAFE_INTEGER)
   }
 
   private forget(entry: BackendEntry): void {

@@ -241,13 +241,13 @@ describe('damage', () => {
     const root = scratchCopy(FORMAT_1)
     const [first, second, third] = filesBelow(join(root, 'manifests')).map((name) => join(root, 'manifests', name))
     writeFileSync(first, readFileSync(first, 'utf8').replace('"offset":2000', '"offset":2001'))
-    writeFileSync(third, readFileSync(third, 'utf8').replace('"version":1', '"version":2'))
+    writeFileSync(third, readFileSync(third, 'utf8').replace('"version":1', '"version":3'))
     writeFileSync(join(root, 'manifests', '20990101T000000000Z-00000000.pending'), '')
     mkdirSync(join(root, 'lost+found'))
     expect((await checkpointsIn(root)).map(({status, problem}) => [status, problem])).toEqual([
       ['damaged', expect.stringContaining('does not match its hash')],
       ['complete', undefined],
-      ['damaged', expect.stringContaining('version 2 is not supported')],
+      ['damaged', expect.stringContaining('version 3 is not supported')],
       ['incomplete', undefined],
     ])
     expect(await open(root)).toMatchObject({

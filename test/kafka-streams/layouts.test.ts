@@ -95,6 +95,8 @@ describe('stores under rocksdb/', () => {
       ['a', 100, 200],
       ['d', 500, undefined],
     ])
+    const forCopy = asText(await recordsOf(table, {allVersions: true, deletes: true}))
+    expect(forCopy).toEqual([...versions, {key: 'gone', value: '', timestamp: 9, validTo: 9}])
   })
 
   it('doubts a store that is versioned only in part', async () => {

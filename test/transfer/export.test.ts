@@ -146,7 +146,7 @@ it.each(['ndjson', 'csv', 'parquet'])('imports export format 1 in %s', async (fo
 it('refuses a later export format, a merge of stores, and an edit that would be lost', async () => {
   const row = (more: string) =>
     `{"store":"s","partition":0,"key":"a","value":{"a":2},${more}"statectl":"v1 kind=key-value key=string value=json"}\n`
-  await expect(importFile(fileWith('a.ndjson', row('').replace('v1', 'v2')))).rejects.toMatchObject({
+  await expect(importFile(fileWith('a.ndjson', row('').replace('v1', 'v3')))).rejects.toMatchObject({
     code: 'UNSUPPORTED',
   })
   await expect(importFile(fileWith('a.ndjson', row('') + row('').replace('"s"', '"t"')), {store: 'u'})).rejects.toThrow(

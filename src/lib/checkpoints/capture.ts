@@ -3,6 +3,7 @@ import {mapConcurrently} from '../model/collections.js'
 import type {Context} from '../model/context.js'
 import {withFile} from '../model/file-access.js'
 import {sum} from '../model/quantities.js'
+import {countDeletes} from '../model/records.js'
 import type {Table} from '../model/table.js'
 import {describeTable, storableBatches} from '../stores/description.js'
 import {Chunker, type CutChunk} from './chunker.js'
@@ -56,6 +57,7 @@ export async function captureTables(
     const chunker = new Chunker(table.keyless ?? false)
     const chunks: Chunk[] = []
     let count = 0
+    let deletes = 0
     const store = async (cut: readonly CutChunk[]): Promise<void> => {
       for (const {content, records, firstKey, lastKey} of cut) {
         const index = count++
@@ -71,6 +73,7 @@ export async function captureTables(
     for await (const batch of storableBatches(table)) {
       context.signal.throwIfAborted()
       await store(chunker.add(batch))
+      deletes += countDeletes(batch)
       progress.advance(batch.count)
     }
     await store(chunker.finish())
@@ -78,6 +81,7 @@ export async function captureTables(
       ...describeTable(table),
       order: table.order === 'key' && !chunker.isSorted ? 'none' : table.order,
       chunks,
+      deletes: deletes || undefined,
     })
   }
   progress.finish()

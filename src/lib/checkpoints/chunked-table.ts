@@ -1,6 +1,6 @@
 import {createHash} from 'node:crypto'
 import {sum} from '../model/quantities.js'
-import {filterRecords, pickRecords, type RecordBatch} from '../model/records.js'
+import {filterRecords, isDelete, pickRecords, type RecordBatch} from '../model/records.js'
 import type {KeyRun, ScanQuery, Table} from '../model/table.js'
 import {codecsOf, factsOf} from '../stores/description.js'
 import {decodeChunk} from './chunk-format.js'
@@ -54,7 +54,7 @@ async function* scanChunks(
   query: ScanQuery,
   objects: ObjectReader,
 ): AsyncGenerator<RecordBatch> {
-  const {from, to, reverse, allVersions} = query
+  const {from, to, reverse, allVersions, deletes} = query
   const wanted = chunks.filter((chunk) => {
     const {firstKey, lastKey} = boundsOf(chunk)
     return !(from && lastKey.compare(from) < 0) && !(to && firstKey.compare(to) > 0)
@@ -62,8 +62,9 @@ async function* scanChunks(
   const read = async (chunk: Chunk): Promise<RecordBatch> =>
     decodeChunk(await objects.read(chunk), chunk.records, objects.addressOf(chunk))
   for await (const all of readAhead(reverse ? wanted.reverse() : wanted, CHUNKS_AHEAD, read)) {
-    const hasHistory = kind === 'versioned' && !allVersions
-    const batch = hasHistory ? filterRecords(all, (index) => all.details?.[index]?.validTo === undefined) : all
+    const isWanted = (index: number): boolean =>
+      allVersions ? deletes || !isDelete(all, index) : all.details?.[index]?.validTo === undefined
+    const batch = kind === 'versioned' ? filterRecords(all, isWanted) : all
     const {count} = batch
     if (count > 0)
       yield reverse

@@ -9,7 +9,7 @@ import {parseObjectName} from './layout.js'
 
 // docs/checkpoint-format.md describes each field.
 
-const FORMAT_VERSION = 1
+const FORMAT_VERSION = 2
 const FORMAT = 'statectl-checkpoint'
 const OPENING = new RegExp(`^\\{"format":"${FORMAT}","version":(\\d{1,9}),(?:"sha256":"([0-9a-f]{64})","checkpoint":)?`)
 const CLOSING = '}\n'
@@ -39,6 +39,8 @@ export interface StoredTable extends TableDescription {
   readonly order: Table['order']
   /** Absent where the table is held in its engine's own files. */
   readonly chunks?: readonly Chunk[]
+  /** How many of its records are deletes that closed no version. */
+  readonly deletes?: number
 }
 
 export interface Manifest {
@@ -59,8 +61,10 @@ export function piecesOf({files = [], tables}: Manifest): Piece[] {
 
 export function encodeManifest(manifest: Manifest): Buffer {
   const body = stringifyJson(manifest)
+  // The lowest that will do, so that earlier releases can still read and prune the root.
+  const version = manifest.tables.some(({deletes}) => deletes) ? 2 : 1
   return Buffer.from(
-    `{"format":"${FORMAT}","version":${FORMAT_VERSION},"sha256":"${digestOf(body)}","checkpoint":${body}${CLOSING}`,
+    `{"format":"${FORMAT}","version":${version},"sha256":"${digestOf(body)}","checkpoint":${body}${CLOSING}`,
   )
 }
 
@@ -76,7 +80,7 @@ export function parseManifest(bytes: Buffer, id: string, address: string): Manif
     )
   }
   const isClosed = bytes.toString('latin1', bytes.length - CLOSING.length) === CLOSING
-  if (version !== String(FORMAT_VERSION) || !isClosed || digest !== digestOf(body)) {
+  if (!/^[1-9]/.test(version) || !isClosed || digest !== digestOf(body)) {
     throw damaged(address, 'its content does not match its hash')
   }
   const manifest = parseBody(body, address)

@@ -64,6 +64,20 @@ export function valueAt(batch: RecordBatch, index: number): Buffer {
   return batch.values.subarray(batch.valueStarts[index], batch.valueEnds[index])
 }
 
+/** A delete that closed no version travels as an empty version that ends as it begins. */
+export function isDelete(batch: RecordBatch, index: number): boolean {
+  const validTo = batch.details?.[index]?.validTo
+  return (
+    validTo !== undefined &&
+    validTo === batch.timestamps?.[index] &&
+    batch.valueStarts[index] === batch.valueEnds[index]
+  )
+}
+
+export function countDeletes(batch: RecordBatch): number {
+  return batch.details ? filterRecords(batch, (index) => isDelete(batch, index)).count : 0
+}
+
 export function recordAt(batch: RecordBatch, index: number): StateRecord {
   const timestamp = batch.timestamps && {timestamp: batch.timestamps[index]}
   return {key: keyAt(batch, index), value: valueAt(batch, index), ...timestamp, ...batch.details?.[index]}

@@ -17,7 +17,7 @@ export interface TableId {
 
 /**
  * What a scan is after. The bounds are hints: a table uses those that save it work and may return more,
- * since the operation filters again. `reverse` and `allVersions` are binding.
+ * since the operation filters again. `reverse`, `allVersions` and `deletes` are binding.
  */
 export interface ScanQuery {
   /** Inclusive, in byte order; for a window or session, of the inner key. A point read has `from` equal to `to`. */
@@ -30,6 +30,11 @@ export interface ScanQuery {
   readonly reverse?: boolean
   /** Superseded versions too, each with its `validTo`, in no set order. A delete is a gap, not a record. */
   readonly allVersions?: boolean
+  /**
+   * With `allVersions`, for a copy: also each delete that no `validTo` tells of, as `isDelete` describes it.
+   * Without them, a write that comes late would bring the key back.
+   */
+  readonly deletes?: boolean
   /** About how many records the caller will take, so that the table need not read far ahead. */
   readonly expected?: number
 }

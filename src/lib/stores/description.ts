@@ -35,7 +35,7 @@ export function codecsOf({keyEncoding, valueEncoding}: Encodings): Pick<Table, '
   }
 }
 
-/** Every record and version. Bytes that only the format's own types can read become the JSON that they decode to. */
+/** Every record, version and delete. Bytes that only the format's own types can read become the JSON that they decode to. */
 export async function* storableBatches(table: Table): AsyncGenerator<RecordBatch> {
   if (table.opaqueDigest !== undefined) {
     throw refused(
@@ -46,7 +46,7 @@ export async function* storableBatches(table: Table): AsyncGenerator<RecordBatch
   const [keyCodec, valueCodec] = [table.keyless ? undefined : table.keyCodec, table.valueCodec].map((codec) =>
     codec === ANY_JSON || codec === JSON_STRINGS ? undefined : codec,
   )
-  for await (const batch of table.scan({allVersions: true})) {
+  for await (const batch of table.scan({allVersions: true, deletes: true})) {
     if (!keyCodec && !valueCodec) {
       yield batch
       continue

@@ -1,6 +1,6 @@
 import {viewOf} from '../model/bytes.js'
 import {stringifyJson} from '../model/json.js'
-import {IDENTITY_FIELDS, type RecordBatch, type RecordDetails} from '../model/records.js'
+import {countDeletes, IDENTITY_FIELDS, type RecordBatch, type RecordDetails} from '../model/records.js'
 
 const FIELDS = ['validTo', 'expiresAt', ...IDENTITY_FIELDS] as const
 
@@ -22,7 +22,7 @@ export class RecordDigest {
       this.sum = (this.sum + hash) | 0
       this.sumOfSquares = (this.sumOfSquares + Math.imul(hash, hash >>> 7)) | 0
     }
-    this.count += batch.count
+    this.count += batch.count - countDeletes(batch)
   }
 
   equals(other: RecordDigest): boolean {

@@ -116,6 +116,7 @@ export class TableLoader {
   private addVersion(row: Row, extras: Extras | undefined): boolean {
     const time = this.needed(row, 'timestamp', row.timestamp)
     const validTo = row.details?.validTo
+    if (validTo === time && row.value.length === 0) return insertVersion(this.rows, row.key, null, time).replaced
     if (validTo !== undefined && validTo <= time)
       throw this.badRecord(row, 'has a validTo that is not after its timestamp')
     const {replaced} = insertVersion(this.rows, row.key, row.value, time, extras)

@@ -2,7 +2,7 @@ import type {MigratedTable, MigrationReport} from '../../model/capabilities/vers
 import type {Context} from '../../model/context.js'
 import {refused, StatectlError} from '../../model/errors.js'
 import {sum} from '../../model/quantities.js'
-import type {RecordBatch} from '../../model/records.js'
+import {countDeletes, type RecordBatch} from '../../model/records.js'
 import type {Snapshot} from '../../model/snapshot.js'
 import {tableName, type Table} from '../../model/table.js'
 import {describeTable, storableBatches} from '../../stores/description.js'
@@ -76,7 +76,7 @@ export function planTable(source: Table, versioning: Versioning | undefined, con
 /** Reads the records through without writing, so that a dry run fails where the real one would for want of a time. */
 export async function rehearse(plan: PlannedTable): Promise<MigratedTable> {
   let records = 0
-  for await (const {count} of plan.batches()) records += count
+  for await (const batch of plan.batches()) records += batch.count - countDeletes(batch)
   return outcomeOf(plan.source, 'planned', records)
 }
 
@@ -103,7 +103,7 @@ export async function verifyTables(
       const entry = entries.get(tableKey(source))
       const found = new RecordDigest()
       const copy = entry && storeTable({backend, now: -Infinity, address: dataDirectory}, entry)
-      for await (const batch of copy?.scan({allVersions: true}) ?? []) {
+      for await (const batch of copy?.scan({allVersions: true, deletes: true}) ?? []) {
         context.signal.throwIfAborted()
         found.add(batch)
         progress.advance(batch.count)

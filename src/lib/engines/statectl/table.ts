@@ -8,8 +8,9 @@ import type {RecordBatch} from '../../model/records.js'
 import {tableName, type ScanQuery, type Table} from '../../model/table.js'
 import {codecsOf, factsOf} from '../../stores/description.js'
 import {describeEntry, type CatalogEntry} from '../../stores/format/catalog.js'
-import {rowsOfKeys, rowsOfTimes} from '../../stores/format/layouts.js'
+import {LAYOUTS, rowsOfKeys, rowsOfTimes} from '../../stores/format/layouts.js'
 import {TableRows} from '../../stores/format/table-rows.js'
+import {bareDelete} from '../../stores/format/versions.js'
 
 export interface TableSource {
   readonly backend: Backend & Partial<FileBackend>
@@ -46,6 +47,7 @@ async function* scanRows(source: TableSource, rows: TableRows, query: ScanQuery)
   backend.check?.(rows.space, range)
   if (rows.totals.extras > 0) backend.check?.(rows.space + 1, range)
   const builder = new BatchBuilder()
+  const wantsDeletes = query.deletes && rows.layout === LAYOUTS.versioned
   let seen = 0
   let expected = query.expected ?? Infinity
   for (const page of pagesOf(backend, rows.space, range)) {
@@ -54,7 +56,7 @@ async function* scanRows(source: TableSource, rows: TableRows, query: ScanQuery)
     if (seen > rows.totals.rows) break
     for (const entry of page) {
       if (!query.allVersions && rows.layout.isCurrent?.(entry.value) === false) continue
-      const row = rows.decode(entry, now)
+      const row = rows.decode(entry, now) ?? (wantsDeletes ? bareDelete(rows, entry) : undefined)
       if (row) builder.add(row.key, row.value, row.timestamp, row.details)
     }
     if (!builder.full && builder.count < expected) continue

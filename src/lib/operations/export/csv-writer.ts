@@ -13,7 +13,7 @@ export async function* csvChunks(source: AsyncIterable<Matches>, delimiter: stri
   yield Buffer.from(csvLine(COLUMNS, delimiter))
   for await (const {decoder, batch} of source) {
     const {table} = decoder
-    const stamp = formatStamp(table, decoder.codecs, batch.timestamps !== undefined)
+    const stamp = formatStamp(decoder, batch.timestamps !== undefined)
     const [keyOf, valueOf] = [flatItems(decoder, 'key', looksGuarded), flatItems(decoder, 'value', looksGuarded)]
     let text = ''
     for (let index = 0; index < batch.count; index++) {

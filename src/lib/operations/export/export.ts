@@ -1,6 +1,7 @@
 import type {Context} from '../../model/context.js'
 import {usage, type StatectlError} from '../../model/errors.js'
 import {plural} from '../../model/quantities.js'
+import {filterRecords, isDelete} from '../../model/records.js'
 import type {Snapshot} from '../../model/snapshot.js'
 import {tableName, type Kind, type Table, type TableId} from '../../model/table.js'
 import type {Access} from '../open/access.js'
@@ -8,6 +9,7 @@ import {withSnapshot} from '../open/open.js'
 import {CodecChoice, type Side} from '../records/codec-choice.js'
 import {narrowsKeys} from '../records/key-filter.js'
 import {queryRecords, type Matches, type RecordQuery} from '../records/query.js'
+import {RowDecoder} from '../records/row-decoder.js'
 import {fileDestination, type Destination} from './destination.js'
 import {FILE_FORMATS, formatOfName, type FileFormat} from './file-format.js'
 import {codecLabel, EMPTY_TABLES_PROPERTY, formatStamp} from './stamp.js'
@@ -137,11 +139,18 @@ class ExportJob {
       progress: (...what) => context.progress(...what),
       fail,
     }
-    for await (const matches of queryRecords(this.snapshot, this.query, watching, this.choice)) {
-      const {table} = matches.decoder
-      this.counts.set(table, (this.counts.get(table) ?? 0) + matches.batch.count)
-      progress.advance(matches.batch.count)
-      yield matches
+    const query = {...this.query, deletes: this.query.allVersions}
+    for await (const {decoder, batch} of queryRecords(this.snapshot, query, watching, this.choice)) {
+      const {table, codecs} = decoder
+      this.counts.set(table, (this.counts.get(table) ?? 0) + batch.count)
+      progress.advance(batch.count)
+      const records = batch.details ? filterRecords(batch, (index) => !isDelete(batch, index)) : batch
+      if (records.count > 0) yield {decoder, batch: records}
+      if (records.count === batch.count) continue
+      yield {
+        decoder: new RowDecoder(table, codecs, true),
+        batch: filterRecords(batch, (index) => isDelete(batch, index)),
+      }
     }
     progress.finish()
   }
@@ -162,7 +171,7 @@ class ExportJob {
         store,
         partition,
         scope,
-        stamp: formatStamp(table, await this.choice.of(table), false),
+        stamp: formatStamp(new RowDecoder(table, await this.choice.of(table)), false),
       })
     }
     return entries.length > 0 ? [{key: EMPTY_TABLES_PROPERTY, value: JSON.stringify(entries)}] : []

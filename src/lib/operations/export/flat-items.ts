@@ -6,7 +6,7 @@ import {codecLabel, TYPED} from './stamp.js'
 
 /** A key or value for a format of plain cells. */
 export interface FlatItem {
-  /** Undefined when the bytes did not decode, or the table has no keys. */
+  /** Undefined when the bytes did not decode, or the row has none. */
   readonly shown: Json | undefined
   /** What a store should hold, where `cellText(shown)` does not tell. */
   readonly bytes?: Buffer
@@ -18,7 +18,7 @@ export function flatItems(
   side: Side,
   isAltered?: (text: string) => boolean,
 ): (bytes: Buffer) => FlatItem {
-  if (side === 'key' && decoder.table.keyless) return () => ({shown: undefined})
+  if (decoder.lacks(side)) return () => ({shown: undefined})
   const label = codecLabel(decoder.table, decoder.codecs, side)
   const isNeeded = needsBytes(label)
   return (bytes) => {

@@ -21,9 +21,7 @@ export async function* jsonChunks(source: AsyncIterable<Matches>, asList: boolea
 
 function extend(matches: Matches, sink: ByteSink): (index: number) => void {
   const {decoder, batch} = matches
-  const stamp = Buffer.from(
-    `,"${STAMP_FIELD}":"${formatStamp(decoder.table, decoder.codecs, batch.timestamps !== undefined)}"`,
-  )
+  const stamp = Buffer.from(`,"${STAMP_FIELD}":"${formatStamp(decoder, batch.timestamps !== undefined)}"`)
   const [writeKey, writeValue] = [bytesWriter('key', matches, sink), bytesWriter('value', matches, sink)]
   return (index) => {
     writeKey?.(index)
@@ -34,7 +32,7 @@ function extend(matches: Matches, sink: ByteSink): (index: number) => void {
 
 function bytesWriter(side: Side, {decoder, batch}: Matches, sink: ByteSink): ((index: number) => void) | undefined {
   const isNeeded = needsBytes(codecLabel(decoder.table, decoder.codecs, side))
-  if (!isNeeded || (side === 'key' && decoder.table.keyless)) return undefined
+  if (!isNeeded || decoder.lacks(side)) return undefined
   const [bytes, starts, ends] = columnOf(batch, side)
   const [name, view] = [Buffer.from(`,"${BYTES_FIELDS[side]}":`), viewOf(bytes)]
   return (index) => {

@@ -92,7 +92,7 @@ export class RowGroup {
   add(matches: Matches): void {
     const {decoder, batch} = matches
     const {store, partition, scope, application} = decoder.table
-    const stamp = formatStamp(decoder.table, decoder.codecs, batch.timestamps !== undefined)
+    const stamp = formatStamp(decoder, batch.timestamps !== undefined)
     for (const [name, value] of Object.entries({store, partition, scope, application, [STAMP_FIELD]: stamp})) {
       const cell = typeof value === 'number' ? BigInt(value) : value
       if (cell !== undefined && cell !== null) this.fill(name, batch.count, () => cell)
@@ -116,7 +116,7 @@ export class RowGroup {
     this.fill(side, batch.count, (index, {type}) => {
       const stored = itemAt(batch, index)
       this.bytes += stored.length
-      if (type === 'binary') return side === 'key' && decoder.table.keyless ? null : stored
+      if (type === 'binary') return decoder.lacks(side) ? null : stored
       const {shown, bytes} = flatten(stored)
       if (bytes) exact[index] = bytes
       if (shown === undefined) return null

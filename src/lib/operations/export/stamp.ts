@@ -4,12 +4,14 @@ import {KINDS, type Kind, type Table} from '../../model/table.js'
 import {describeTable} from '../../stores/description.js'
 import {SETTING_NAMES, type StoreSettings} from '../../stores/settings.js'
 import type {Side, TableCodecs} from '../records/codec-choice.js'
+import type {RowDecoder} from '../records/row-decoder.js'
 
 // Every exported row carries a stamp, such as `v1 kind=window key=string value=long windowSize=60000`.
 // So a file still imports after it has been filtered, sorted, split or joined to another.
 
 export const STAMP_FIELD = 'statectl'
-export const STAMP_VERSION = 1
+/** Version 2 adds deletes. Every other row is stamped as version 1, which earlier releases import. */
+export const STAMP_VERSION = 2
 /** Where the decoded key or value would not give the stored bytes back, these hold them. */
 export const BYTES_FIELDS = {key: 'keyBytes', value: 'valueBytes'} as const
 /** In place of a codec: the format's own types, which a store keeps as JSON. */
@@ -20,6 +22,8 @@ export const EMPTY_TABLES_PROPERTY = 'statectl.emptyTables'
 export interface Stamp extends Readonly<Record<Side, string>> {
   readonly kind: Kind
   readonly keyless: boolean
+  /** The row is a delete that closed no version, and has no value. */
+  readonly deleted: boolean
   /** Whether an empty timestamp cell means a record with none, in a table that keeps them. */
   readonly timestamps: boolean
   readonly settings: StoreSettings
@@ -36,14 +40,14 @@ export function codecLabel(table: Table, codecs: TableCodecs, side: Side): strin
   return /\.[cm]?js$/.test(codec.name) ? 'custom' : codec.name.split(':')[0]
 }
 
-export function formatStamp(table: Table, codecs: TableCodecs, hasTimestamps: boolean): string {
+export function formatStamp({table, codecs, showsDeletes: deleted}: RowDecoder, hasTimestamps: boolean): string {
   const {kind, keyless, settings, streamTime} = describeTable(table)
   const timestamps = hasTimestamps && kind !== 'timestamped' && kind !== 'versioned'
   const [key, value] = [codecLabel(table, codecs, 'key'), codecLabel(table, codecs, 'value')]
-  const words = Object.entries({kind, key, value, keyless, timestamps, ...settings, streamTime})
+  const words = Object.entries({kind, key, value, keyless, timestamps, deleted, ...settings, streamTime})
     .filter(([, setting]) => setting !== undefined && setting !== false)
     .map(([name, setting]) => (setting === true ? name : `${name}=${setting}`))
-  return `v${STAMP_VERSION} ${words.join(' ')}`
+  return `v${deleted ? 2 : 1} ${words.join(' ')}`
 }
 
 /** Undefined for text that is no stamp. */
@@ -62,7 +66,14 @@ export function parseStamp(text: string): Stamp | undefined {
     return [name, setting === undefined ? true : Number(setting)] as const
   })
   return {
-    ...{kind, key, value, keyless: words.has('keyless'), timestamps: words.has('timestamps')},
+    ...{
+      kind,
+      key,
+      value,
+      keyless: words.has('keyless'),
+      timestamps: words.has('timestamps'),
+      deleted: words.has('deleted'),
+    },
     settings: Object.fromEntries(settings),
     streamTime: time === undefined ? undefined : toInt64(BigInt(time)),
   }

@@ -96,12 +96,16 @@ export class RecordMaker {
           target.encodings.value,
         )
     const timestamp = isTimed ? this.timestamp(row, columns, target) : undefined
-    builder.add(key, value, timestamp, this.details(fields, row, columns, target))
+    const details = this.details(fields, row, columns, target)
+    if (target.stamp?.deleted && details?.validTo !== timestamp)
+      throw new RowProblem('the row is stamped as a delete, so its validTo must equal its timestamp')
+    builder.add(key, value, timestamp, details)
     lines.push(row.line)
   }
 
   private item(side: Side, {cells}: InputRow, {at}: Columns, target: Target): Buffer {
     const [encoding, {stamp}] = [target.encodings[side], target]
+    if (side === 'value' && stamp?.deleted) return EMPTY
     const cell = cells[at[side] as number]
     const stored = target.usesBytes[side] ? (cells[at[BYTES_FIELDS[side]] ?? -1] ?? null) : null
     if (stored !== null) return exportedBytes(stored, cell, encoding, BYTES_FIELDS[side])

@@ -12,6 +12,7 @@ import {isInTime, type TimeQuery} from './time-filter.js'
 
 export interface RecordQuery extends KeyQuery, TimeQuery {
   readonly reverse?: boolean
+  readonly deletes?: boolean
   readonly limit?: number
   readonly atLeast?: readonly Offset[]
   readonly codecs: CodecSettings
@@ -76,13 +77,13 @@ async function* matchingBatches(
   context: Context,
 ): AsyncGenerator<RecordBatch> {
   const {table} = decoder
-  const {since, until, reverse, allVersions, limit} = query
+  const {since, until, reverse, allVersions, deletes, limit} = query
   const narrowsTime = since !== undefined || until !== undefined
   const expected = limit === Infinity || narrowsTime ? undefined : limit
   if (table.opaqueDigest !== undefined)
     context.note(`${tableName(table)} is private to its engine, and has no records to show.`)
   let timeless = 0
-  for await (const all of table.scan({...keys?.bounds, since, until, reverse, allVersions, expected})) {
+  for await (const all of table.scan({...keys?.bounds, since, until, reverse, allVersions, deletes, expected})) {
     context.signal.throwIfAborted()
     let batch = all
     if (keys) {

@@ -27,7 +27,13 @@ export class RowDecoder {
   constructor(
     readonly table: Table,
     readonly codecs: TableCodecs,
+    readonly showsDeletes = false,
   ) {}
+
+  /** Whether that side of every row is null. */
+  lacks(side: Side): boolean {
+    return side === 'key' ? this.table.keyless === true : this.showsDeletes
+  }
 
   /** Await this with a batch before decoding its records. */
   async prepare(batch: RecordBatch): Promise<void> {

@@ -1,8 +1,9 @@
+import type {BackendEntry} from '../../../backends/backend.js'
 import {EMPTY, keyAfter} from '../../model/bytes.js'
 import type {Int64} from '../../model/json.js'
-import {afterTerminatedKey, seal, terminatedKey, TIME_BYTES, timedKey, unseal} from './encoding.js'
+import {afterTerminatedKey, plainKey, seal, terminatedKey, TIME_BYTES, timedKey, unseal} from './encoding.js'
 import type {Extras} from './extras.js'
-import {timeInKey} from './layouts.js'
+import {timeInKey, type Row} from './layouts.js'
 import type {TableRows} from './table-rows.js'
 
 export interface InsertedVersion {
@@ -38,4 +39,13 @@ export function insertVersion(
   rows.put(rowKey, seal({value: value ?? EMPTY, end: validTo, isMarked: value === null}), extras)
   rows.advanceStreamTime(time)
   return {validTo, replaced}
+}
+
+/** Undefined unless the row is a delete that closed no version. */
+export function bareDelete(rows: TableRows, entry: BackendEntry): Row | undefined {
+  if (!unseal(entry.value).isMarked) return undefined
+  const [key, time] = [plainKey(entry.key, TIME_BYTES), timeInKey(entry.key, TIME_BYTES)]
+  const earlier = rows.first({from: terminatedKey(key), before: entry.key, reverse: true})
+  if (earlier && !unseal(earlier.value).isMarked) return undefined
+  return {key, value: EMPTY, timestamp: time, details: {validTo: time}}
 }

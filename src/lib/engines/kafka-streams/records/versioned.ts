@@ -1,3 +1,4 @@
+import {crc32} from 'node:zlib'
 import type {ColumnFamily, Database} from '../../../../backends/rocksdb/database.js'
 import {BatchBuilder} from '../../../model/batch-builder.js'
 import {afterPrefix, EMPTY} from '../../../model/bytes.js'
@@ -11,6 +12,10 @@ import {readTimestamp, TIMESTAMPED, unwrapValues} from './values.js'
 const SEGMENT_ID_BYTES = 8
 const ROW_HEADER_BYTES = 16
 const ENTRY_BYTES = 12
+/** More are taken a share of the keys at a time. */
+const MOST_HELD_TOMBSTONES = 500_000
+
+type OnTombstone = (key: Buffer, validFrom: Int64, validTo: Int64) => void
 
 /** Segment -1, which sorts last and holds each key's current version. */
 export const LATEST_PREFIX: Buffer = Buffer.alloc(SEGMENT_ID_BYTES, 0xff)
@@ -49,7 +54,40 @@ export async function* scanVersioned(database: Database, query: ScanQuery): Asyn
     const ids = [...(allVersions ? await historySegments(family, database.address) : []), LATEST_PREFIX]
     for (const id of reverse ? ids.reverse() : ids) yield* inSegment(id)
   }
-  for await (const batch of storedRows()) yield* decodeRows(batch, database.address)
+  let tombstones = 0
+  for await (const batch of storedRows()) yield* decodeRows(batch, database.address, () => tombstones++)
+  const shares = query.deletes ? Math.ceil(tombstones / MOST_HELD_TOMBSTONES) : 0
+  for (let share = 0; share < shares; share++) {
+    const gaps = new Map<string, Int64[]>()
+    const hold: OnTombstone = (key, ...times) => {
+      if (crc32(key) % shares !== share) return
+      const name = key.toString('latin1')
+      if (!gaps.get(name)?.push(...times)) gaps.set(name, times)
+    }
+    for await (const batch of storedRows()) Array.from(decodeRows(batch, database.address, hold))
+    yield* bareDeletes(gaps, scanVersioned(database, {...query, deletes: false}))
+  }
+}
+
+/** Where a tombstone's entry begins or ends is a delete of its own, unless a version in any segment reaches that time. */
+async function* bareDeletes(
+  gaps: Map<string, Int64[]>,
+  versions: AsyncIterable<RecordBatch>,
+): AsyncGenerator<RecordBatch> {
+  for await (const batch of versions) {
+    for (let index = 0; index < batch.count; index++) {
+      const key = keyAt(batch, index).toString('latin1')
+      const [from, to] = [batch.timestamps?.[index] ?? -1, batch.details?.[index]?.validTo ?? Infinity]
+      const times = gaps.get(key)?.filter((time) => time < from || time > to)
+      if (times) gaps.set(key, times)
+    }
+  }
+  const builder = new BatchBuilder()
+  for (const [key, times] of gaps) {
+    for (const time of new Set(times)) builder.add(Buffer.from(key, 'latin1'), EMPTY, time, {validTo: time})
+    if (builder.full) yield builder.take()
+  }
+  if (builder.count > 0) yield builder.take()
 }
 
 /** One seek for each segment that there is. */
@@ -69,11 +107,11 @@ async function historySegments(family: ColumnFamily, address: string): Promise<B
   return ids
 }
 
-function* decodeRows(batch: RecordBatch, address: string): Generator<RecordBatch> {
+function* decodeRows(batch: RecordBatch, address: string, onTombstone: OnTombstone): Generator<RecordBatch> {
   const history = new BatchBuilder()
   const latest = filterRecords(batch, (index) => {
     if (isLatestRow(batch, index)) return true
-    if (!addHistory(batch, index, history)) throw notVersioned(batch, index, address)
+    if (!addHistory(batch, index, history, onTombstone)) throw notVersioned(batch, index, address)
     return false
   })
   if (history.count > 0) yield history.take()
@@ -84,7 +122,7 @@ function* decodeRows(batch: RecordBatch, address: string): Generator<RecordBatch
 }
 
 /** Entries run from the newest, and their values from the oldest. */
-function addHistory(batch: RecordBatch, index: number, builder: BatchBuilder): boolean {
+function addHistory(batch: RecordBatch, index: number, builder: BatchBuilder, onTombstone: OnTombstone): boolean {
   const {keys, keyStarts, keyEnds, values, valueStarts, valueEnds} = batch
   const entries = countHistoryEntries(batch, index)
   if (entries === 0) return false
@@ -98,7 +136,7 @@ function addHistory(batch: RecordBatch, index: number, builder: BatchBuilder): b
       const validFrom = readTimestamp(values, at)
       builder.addRanges(keys, keyStart, keyEnds[index], values, valueEnd - size, valueEnd, validFrom, {validTo})
       valueEnd -= size
-    }
+    } else onTombstone(keys.subarray(keyStart, keyEnds[index]), readInt64(values, at), validTo)
     validTo = readInt64(values, at)
   }
   return true

@@ -47,7 +47,10 @@ describe('the rules of any root', () => {
       const createdAt = Date.now() - hoursOld * HOUR
       return {id, job, location: name, status: 'complete', createdAt, manifests, files, open: vi.fn(), ...rest}
     })
-    const pruning = {isSweepable: (path: string) => !path.endsWith('.txt')}
+    const pruning = {
+      isSweepable: (path: string) => !path.endsWith('.txt'),
+      owners: () => new Map([...'ab'].map((job) => [job, job])),
+    }
     const root: CheckpointRoot = {
       engine: 'test',
       location: locateLocal(directory),
@@ -90,6 +93,10 @@ describe('the rules of any root', () => {
     expect((await prune(sketches, {keepLast: 0})).kept).toEqual(['2', '3', '4', '7', '8'])
     expect((await prune(sketches, {keepWithin: 48 * HOUR})).kept).toEqual(['2', '3', '4', '6', '7', '8'])
     expect((await prune(sketches, {keepLast: 1, minAge: 0})).kept).toEqual(['2', '3', '4', '8'])
+  })
+
+  it('refuses where a lower id is the later one', async () => {
+    await expect(prune({'a/1': {hoursOld: 50}, 'a/2': {}}, {keepLast: 1})).rejects.toThrow('the lower id is the later')
   })
 
   it('leaves savepoints unless asked, and other jobs when narrowed', async () => {

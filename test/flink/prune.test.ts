@@ -77,7 +77,7 @@ describe('the traps of deleting Flink files', () => {
     file(B, 5)
     await prune(join(root, A))
     expect(left()).toEqual([1, 3, 4, 5])
-    await prune(join(root, B))
+    await prune(join(root, B), {dropJobs: [B]})
     expect(left()).toEqual([1, 3, 4])
     await prune(root, {dropJobs: [A]})
     expect(left()).toEqual([1, 4])
@@ -196,10 +196,80 @@ describe('the traps of deleting Flink files', () => {
     checkpoint(A, 900, [file(A, 1)], {hoursAgo: 100})
     checkpoint(A, 3, [file(A, 2)], {hoursAgo: 30, backend: 'another'})
     await expectStop(root, 'REFUSED', 'different runs or jobs')
+    expect((await prune(root, {}, {byTime: true})).removed).toEqual(['900'])
+  })
+
+  it('a fixed job id: a run that went back to an older checkpoint five minutes ago stops it too', async () => {
+    const {root, checkpoint} = tree()
+    checkpoint(A, 900, [], {hoursAgo: 1 / 12})
+    checkpoint(A, 3, [], {hoursAgo: 0})
+    await expectStop(root, 'REFUSED', 'the lower id is the later one')
+  })
+})
+
+describe('savepoints', () => {
+  /** Each is its directory, the start of its job's id, its id, its age in hours and its operator. */
+  function savepoints(...sketches: [string, string, number, number, number?][]) {
+    const {root} = tree()
+    for (const [index, [directory, start, id, hoursAgo, operator]] of sketches.entries())
+      writeSnapshot(join(root, directory, `savepoint-${start}-${String(index).repeat(12)}`), id, [], {
+        hoursAgo,
+        operator,
+      })
+    return root
+  }
+  const asked = {savepoints: true}
+  const together = {savepoints: true, sameApplication: true}
+
+  it.each(['000000', 'ffffff', '1234ab'])(
+    'whose job ids start with %s are not one job by that alone',
+    async (start) => {
+      expect((await prune(savepoints(['x', start, 1, 9], ['y', start, 2, 8]), asked)).removed).toEqual([])
+      await expectStop(savepoints(['', start, 1, 9], ['', start, 2, 8, 2]), 'REFUSED', 'operators differ', asked)
+      await expectStop(savepoints(['', start, 1, 8], ['', start, 2, 9]), 'REFUSED', 'lower id is the later', asked)
+      await expectStop(savepoints(['', start, 1, 9], ['', start, 1, 8]), 'REFUSED', 'the same id', asked)
+      expect((await prune(savepoints(['', start, 1, 9], ['', start, 2, 8]), asked)).removed).toEqual(['1'])
+    },
+  )
+
+  it('of one application are counted across job ids and upgrades, on the word of the user', async () => {
+    const root = savepoints(
+      ['', 'cccccc', 5, 9],
+      ['', 'aaaaaa', 9, 8],
+      ['', 'bbbbbb', 10, 7, 2],
+      ['', 'abcdef', 11, 6, 2],
+    )
+    expect((await prune(root, asked)).removed).toEqual([])
+    await expect(prune(root, {sameApplication: true})).rejects.toMatchObject({code: 'USAGE'})
+    expect(await prune(root, {...together, keepLast: 2})).toMatchObject({removed: ['5', '9'], kept: ['10', '11']})
+  })
+
+  it('of one application need ids and times that agree, or --by-time, and something in common', async () => {
+    const root = savepoints(['', 'aaaaaa', 900, 9], ['', 'bbbbbb', 3, 8])
+    await expectStop(root, 'REFUSED', 'does not have the higher id', together)
+    expect((await prune(root, together, {byTime: true})).removed).toEqual(['900'])
+    await expectStop(savepoints(['x', 'aaaaaa', 1, 9], ['y', 'bbbbbb', 2, 8, 2]), 'REFUSED', 'share neither', together)
   })
 })
 
 describe('prune', () => {
+  it('sweeps a job with no complete checkpoint only when it is dropped', async () => {
+    const {root, file, checkpoint, left} = tree()
+    checkpoint(A, 1, [file(A, 1)])
+    file(B, 2)
+    writeData(join(root, B, 'chk-7', uuid(3)))
+    writeSnapshot(join(root, 'savepoint-bbbbbb-0123456789ab'), 5, [])
+    file(C, 4)
+    writeData(join(root, C, 'chk-1', uuid(5)))
+    expect((await prune(root)).unswept).toEqual([
+      {job: C, files: 1, bytes: 4},
+      {job: B, files: 1, bytes: 4},
+    ])
+    expect(left()).toEqual([1, 2, 3, 4, 5])
+    await prune(root, {keepLast: undefined, dropJobs: ['bbb']})
+    expect(left()).toEqual([1, 4, 5])
+  })
+
   it('stops at a _metadata that it cannot read, also in a sibling job', async () => {
     const {root, file, checkpoint} = tree()
     for (const id of [1, 2]) checkpoint(A, id, [file(A, id)])

@@ -22,10 +22,10 @@ function sharedFile(root: string, job: string, number: number) {
   return absolute(`file:${path}`)
 }
 
-it('orders a job by the number of its ids, whatever the times, with its savepoints among them', async () => {
+it('orders a job by the number of its ids, whatever order a copy gave their times, with its savepoints among them', async () => {
   const root = scratchDirectory()
-  writeSnapshot(join(root, A, 'chk-100'), 100, [], {hoursAgo: 9})
-  writeSnapshot(join(root, A, 'chk-9'), 9, [], {hoursAgo: 1})
+  writeSnapshot(join(root, A, 'chk-100'), 100, [], {hoursAgo: 48.01})
+  writeSnapshot(join(root, A, 'chk-9'), 9, [])
   writeSnapshot(join(root, 'savepoint-aaaaaa-0123456789ab'), 10, [])
   mkdirSync(join(root, A, 'chk-101'))
   writeData(join(root, '.DS_Store'))
@@ -72,6 +72,21 @@ it('refuses to pick between unrelated jobs until it is told how', async () => {
   await expect(latest(`${root}@7`)).rejects.toMatchObject({code: 'USAGE'})
   expect(await latest(`${root}@${B}/7`)).toBe(join(root, B, 'chk-7'))
   await expect(latest(root, {job: 'c'})).rejects.toMatchObject({code: 'NOT_FOUND'})
+})
+
+it.each([
+  ['times', {hoursAgo: 1}, 'chk-3'],
+  ['operators', {hoursAgo: 50, operator: 2}, 'chk-900'],
+])('refuses to pick by id where the %s disagree', async (_, lower, byTime) => {
+  const root = scratchDirectory()
+  writeSnapshot(join(root, A, 'chk-900'), 900, [])
+  writeSnapshot(join(root, A, 'chk-3'), 3, [], lower)
+  for (const picking of [latest, (at: string) => open(`${at}@latest`)])
+    await expect(picking(root)).rejects.toMatchObject({
+      code: 'REFUSED',
+      message: expect.stringMatching('chk-3.*chk-900'),
+    })
+  expect(await latest(root, {byTime: true})).toBe(join(root, A, byTime))
 })
 
 it('tells apart applications that fix the same job id', async () => {

@@ -12,10 +12,12 @@ const DAY = 86_400_000
 export default class CheckpointsPrune extends BaseCommand<typeof CheckpointsPrune> {
   static override summary = 'Remove old checkpoints, and the files that no kept one needs'
   static override description = `A checkpoint stays if either --keep-last or --keep-within keeps it, and the last complete one always does.
-Nothing is deleted outside the root, or while any manifest in it is unreadable.`
+So does the last backup of each store. Nothing is deleted outside the root, while any manifest in it is unreadable,
+or from a job with no complete checkpoint unless --drop-job names it.`
   static override examples = [
     'statectl checkpoints prune fixtures/checkpoints/format-1 --keep-last 1 --dry-run',
     'statectl checkpoints prune fixtures/checkpoints/format-1 --keep-within 7d --min-age 0s --dry-run --json',
+    'statectl checkpoints prune fixtures/flink/savepoints --savepoints --same-application --keep-last 3 --dry-run',
   ]
   static override args = {
     root: Args.string({required: true, ignoreStdin: true, description: 'Path or s3://bucket/prefix'}),
@@ -29,13 +31,17 @@ Nothing is deleted outside the root, or while any manifest in it is unreadable.`
     yes: Flags.boolean({char: 'y', summary: 'Do not ask first; needed without a terminal'}),
     'dry-run': dryRunFlag,
     'drop-job': Flags.string({
-      summary: "Give up this job's checkpoints, but not the files that other jobs use; repeatable",
+      summary: "Give up a stopped job's checkpoints and files, but not those that other jobs use; repeatable",
       helpValue: 'ID',
       helpGroup: 'FLINK',
       multiple: true,
       multipleNonGreedy: true,
     }),
     savepoints: Flags.boolean({summary: 'Prune savepoints too, counted apart from checkpoints', helpGroup: 'FLINK'}),
+    'same-application': Flags.boolean({
+      summary: "With --savepoints: they are all one application's, so count them together across job ids",
+      helpGroup: 'FLINK',
+    }),
     ...s3Flags,
     ...jobFlags,
   }
@@ -49,6 +55,7 @@ Nothing is deleted outside the root, or while any manifest in it is unreadable.`
       minAge: flags['min-age'] ?? DAY,
       dropJobs: flags['drop-job'],
       savepoints: flags.savepoints,
+      sameApplication: flags['same-application'],
       dryRun: flags['dry-run'],
       approve: flags.yes ? undefined : askApproval,
     }

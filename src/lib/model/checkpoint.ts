@@ -37,6 +37,8 @@ export interface Checkpoint {
   readonly type?: string
   /** A savepoint stays in a prune unless it is asked for. */
   readonly isSavepoint?: boolean
+  /** For a backup: its tables by name, and whether some of its source's were left out. */
+  readonly holds?: {readonly tables: readonly string[]; readonly isPartial: boolean}
   /** The files that make the checkpoint exist. A prune deletes them first, in this order. */
   readonly manifests: readonly Required<Pick<NeededFile, 'path' | 'bytes'>>[]
   /** Each data file once. */
@@ -53,12 +55,27 @@ export interface Checkpoint {
   checkContents?(): Promise<FileProblem[]>
 }
 
+/** As much of a checkpoint as shows whether it has changed between two looks. */
+export type Sighting = Pick<Checkpoint, 'location' | 'job' | 'status' | 'createdAt'>
+
+/** A checkpoint that is not the root's, but may use its files. */
+export interface Neighbour extends Sighting, Pick<Checkpoint, 'unreadable'> {
+  /** The names of those files, wherever they are. */
+  readonly uses: readonly string[]
+}
+
 /** What a format adds to the general rule: delete manifests, then the files that no kept checkpoint needs. */
 export interface PruneRules {
   /** Picks, from the files below the root, those of this format that may go when nothing needs them. */
   isSweepable(path: string, removed: readonly Checkpoint[]): boolean
-  /** More paths to spare, such as those that a sibling job or a pointer file needs. Throws to stop the prune. */
+  /** The job that writes to each directory of data files, as of the last `list`. It may have no checkpoint. */
+  owners?(): ReadonlyMap<string, string>
+  /** Read afresh on each call. */
+  neighbours?(removed: readonly Checkpoint[], files: readonly Entry[]): Promise<Neighbour[]>
+  /** More names of files to spare, wherever they are. Throws to stop the prune. */
   spared?(kept: readonly Checkpoint[], files: readonly Entry[]): Promise<Iterable<string>>
+  /** Why `newer` may not supersede `older`, although they are counted together. The default compares their times. */
+  doubt?(older: Checkpoint, newer: Checkpoint, isSameApplication: boolean): {reason: string; hint: string} | undefined
   /**
    * Keeps writers away while files are deleted. Without it nothing shows whether a job is running,
    * so a checkpoint whose manifest is younger than the minimum age stays too.

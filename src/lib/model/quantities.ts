@@ -26,3 +26,11 @@ export function formatNanoseconds(nanoseconds: number): string {
   const power = Math.min(Math.floor(Math.log10(Math.max(Number(nanoseconds.toPrecision(3)), 1)) / 3), 3)
   return `${Number((nanoseconds / 1000 ** power).toPrecision(3))} ${['ns', 'µs', 'ms', 's'][power]}`
 }
+
+const NAMES_SHOWN = 6
+
+/** A list that stays short. */
+export function someOf(names: readonly string[]): string {
+  const shown = names.slice(0, NAMES_SHOWN).join(', ')
+  return names.length > NAMES_SHOWN ? `${shown} and ${formatCount(names.length - NAMES_SHOWN)} more` : shown
+}

@@ -10,6 +10,7 @@ export async function chooseWhole(
   root: CheckpointRoot,
   selector: string | undefined,
   context: Context,
+  triesLeft = 4,
 ): Promise<{checkpoint: Checkpoint; inventory: Inventory}> {
   let checkpoint = await chooseCheckpoint(root, selector)
   let toPass = stepsBack(selector ?? 'latest')
@@ -18,6 +19,12 @@ export async function chooseWhole(
   let newestDamage: StatectlError | undefined
   for (let back = 1; ; back++) {
     const inventory = await Inventory.take(root, [checkpoint], listing)
+    if (inventory.hasVanished(checkpoint)) {
+      if (triesLeft > 0) return chooseWhole(root, selector, context, triesLeft - 1)
+      throw new StatectlError('IN_USE', `${checkpoint.location} was deleted while it was being read`, {
+        hint: 'Its job replaces checkpoints this fast. Try again, or use a savepoint.',
+      })
+    }
     const damage = damageOf(root, checkpoint, inventory)
     if (toPass === undefined || (!damage && toPass-- === 0)) return {checkpoint, inventory}
     newestDamage ??= damage

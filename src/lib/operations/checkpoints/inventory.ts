@@ -31,6 +31,10 @@ export class Inventory {
         else if (!location.storage.remote) inventory.record(file.path, await location.child(file.path).stat())
       }
     }
+    // A manifest is deleted first, so one that is gone by now explains the files that are.
+    for (const {manifests} of checkpoints.filter((one) => inventory.statusOf(one) !== one.status)) {
+      for (const {path} of manifests) inventory.record(path, await location.child(path).stat())
+    }
     return inventory
   }
 

@@ -2,13 +2,13 @@ import type {Checkpoint, CheckpointRoot} from '../../model/checkpoint.js'
 import {notFound, usage} from '../../model/errors.js'
 import {qualifiedId} from '../open/choose-checkpoint.js'
 
-export function jobsOf(checkpoints: readonly Checkpoint[]): string[] {
-  return [...new Set(checkpoints.flatMap(({job}) => job ?? []))]
-}
-
 /** The job that a whole id, or the start of just one, names. */
-export function resolveJob(root: CheckpointRoot, checkpoints: readonly Checkpoint[], wanted: string): string {
-  const jobs = jobsOf(checkpoints)
+export function resolveJob(
+  root: CheckpointRoot,
+  checkpoints: readonly Pick<Checkpoint, 'job'>[],
+  wanted: string,
+): string {
+  const jobs = [...new Set(checkpoints.flatMap(({job}) => job ?? []))]
   const matches = jobs.includes(wanted) ? [wanted] : jobs.filter((job) => wanted !== '' && job.startsWith(wanted))
   if (matches.length === 1) return matches[0]
   if (matches.length > 1) throw usage(`"${wanted}" names ${matches.length} jobs`, `Pick one: ${matches.join(', ')}.`)

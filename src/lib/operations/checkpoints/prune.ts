@@ -21,6 +21,7 @@ export interface PruneReport {
   readonly files: readonly string[]
   readonly bytes: number
   readonly spared: PrunePlan['spared']
+  readonly unswept: PrunePlan['unswept']
   readonly checkpoints: readonly Verdict[]
 }
 
@@ -32,6 +33,12 @@ export async function pruneCheckpoints(
 ): Promise<PruneReport> {
   if (options.keepLast === undefined && options.keepWithin === undefined && !options.dropJobs?.length) {
     throw usage('Say which checkpoints to keep', 'Give --keep-last N, --keep-within DURATION, or both.')
+  }
+  if (options.sameApplication && (!options.savepoints || access.job !== undefined)) {
+    throw usage(
+      '--same-application counts the savepoints of all jobs together',
+      'Give it with --savepoints, and no --job.',
+    )
   }
   // References are gathered across every job, whichever one is pruned.
   const {root, selector} = await openCheckpointRoot(address, {...access, job: undefined}, context)
@@ -105,7 +112,7 @@ function parentsOf(paths: readonly string[]): string[] {
   return [...parents].sort((a, b) => b.length - a.length)
 }
 
-function reportOf({verdicts, rounds, bytes, spared}: PrunePlan, dryRun: boolean): PruneReport {
+function reportOf({verdicts, rounds, bytes, spared, unswept}: PrunePlan, dryRun: boolean): PruneReport {
   return {
     dryRun,
     kept: verdicts.filter(({keptBecause}) => keptBecause !== undefined).map(({id}) => id),
@@ -113,6 +120,7 @@ function reportOf({verdicts, rounds, bytes, spared}: PrunePlan, dryRun: boolean)
     files: rounds.flat(),
     bytes,
     spared,
+    unswept,
     checkpoints: verdicts,
   }
 }

@@ -1,6 +1,6 @@
 import type {Checkpoint} from '../../model/checkpoint.js'
 import {groupBy} from '../../model/collections.js'
-import {formatBytes, formatCount, plural, sum} from '../../model/quantities.js'
+import {formatBytes, formatCount, plural, someOf, sum} from '../../model/quantities.js'
 import {formatAge, formatTime} from '../../model/time.js'
 import type {CheckpointEntry, CheckpointList} from '../../operations/checkpoints/list.js'
 import type {PruneReport} from '../../operations/checkpoints/prune.js'
@@ -13,7 +13,6 @@ import {formatOffset, tablesView} from './tables.js'
 
 const STATUS_STYLES: Record<Checkpoint['status'], Style> = {complete: 'green', incomplete: 'yellow', damaged: 'red'}
 const ROWS_SHOWN = 20
-const IDS_SHOWN = 6
 
 type Dated = Pick<CheckpointEntry, 'status' | 'createdAt'>
 const AGE: Column<Dated> = {
@@ -146,8 +145,4 @@ function age(time: number): string {
 
 function toTheSecond(time: number): string {
   return formatTime(Math.floor(time / 1000) * 1000)
-}
-
-function someOf(ids: readonly string[]): string {
-  return ids.length > IDS_SHOWN ? `${ids[0]} and ${formatCount(ids.length - 1)} more` : ids.join(', ')
 }

@@ -11,7 +11,7 @@ import {openRange, Streams} from '../state/streams.js'
 import {absoluteAddress, pathBelow} from './addresses.js'
 import type {JobSnapshot} from './jobs.js'
 import type {Placement, Placer} from './placement.js'
-import {referencesOf, type Reference} from './summary.js'
+import {referencesOf, statusOf, type Reference} from './summary.js'
 
 export function idOf({checkpointId, location}: JobSnapshot): string {
   return checkpointId?.toString() ?? location.name
@@ -21,7 +21,10 @@ export async function checkpointOf(root: Location, snapshot: JobSnapshot, placer
   const {location, metadata, unreadable, isSavepoint} = snapshot
   const file = location.child(METADATA)
   const placement = await placer.place(location, snapshot.references)
-  const files = snapshot.references.map((reference) => neededFile(root, reference, placement))
+  const files = [
+    ...snapshot.references.map((reference) => neededFile(root, reference, placement)),
+    ...(snapshot.written ?? []).map((entry) => ({path: root.relative(entry), bytes: entry.bytes, atLeast: true})),
+  ]
   const load = async (): Promise<[Metadata, Streams]> => {
     if (!metadata) {
       const hint = 'It is still being written, or it failed. Pick a complete one from: statectl checkpoints ls'
@@ -36,7 +39,7 @@ export async function checkpointOf(root: Location, snapshot: JobSnapshot, placer
   return {
     id: idOf(snapshot),
     location: absoluteAddress(location),
-    status: unreadable ? 'damaged' : metadata ? 'complete' : 'incomplete',
+    status: statusOf(snapshot),
     createdAt: snapshot.modifiedAt,
     job: snapshot.job,
     type: snapshot.type ?? 'savepoint',

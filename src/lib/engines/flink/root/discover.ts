@@ -2,7 +2,7 @@ import {realpathSync} from 'node:fs'
 import {mapConcurrently} from '../../../model/collections.js'
 import {Location} from '../../../model/location.js'
 import {WORK_DIRECTORY, type Entry} from '../../../model/storage.js'
-import {CHECKPOINT_DIRECTORY, DATA_DIRECTORIES, isSnapshotName, JOB_DIRECTORY, METADATA} from '../names.js'
+import {CHECKPOINT_DIRECTORY, DATA_DIRECTORIES, DATA_FILE, isSnapshotName, JOB_DIRECTORY, METADATA} from '../names.js'
 import {isMetadata} from '../recognise.js'
 
 /** The directory of one checkpoint or savepoint. */
@@ -10,6 +10,8 @@ export interface SnapshotDirectory {
   readonly location: Location
   /** Absent for one that is incomplete. */
   readonly metadata?: Entry
+  /** The data files that an incomplete one has so far. */
+  readonly written?: readonly Entry[]
   /** Of its `_metadata`, or else of its newest file. */
   readonly modifiedAt: number | null
 }
@@ -34,13 +36,17 @@ export async function discover(top: Location, mostLevels = 8): Promise<Discovery
   return found
 }
 
-export async function snapshotDirectoryAt(location: Location): Promise<SnapshotDirectory | undefined> {
+/** One that a running job has deleted meanwhile is incomplete, so that its loss does not pass unnoticed. */
+export async function snapshotDirectoryAt(location: Location): Promise<SnapshotDirectory> {
   const metadata = await location.child(METADATA).stat()
   if (metadata && !metadata.isDirectory) return {location, metadata, modifiedAt: metadata.modifiedAt || null}
-  const times = (await location.list()).map(({modifiedAt}) => modifiedAt)
-  // A running job deletes directories all the time.
-  const own = times.length === 0 ? await location.stat() : {modifiedAt: 0}
-  return own && {location, modifiedAt: times.reduce((a, b) => Math.max(a, b), own.modifiedAt) || null}
+  const inside = await location.list()
+  const own = inside.length === 0 ? await location.stat() : undefined
+  return {
+    location,
+    written: inside.filter(({name, isDirectory}) => !isDirectory && DATA_FILE.test(name)),
+    modifiedAt: inside.reduce((newest, {modifiedAt}) => Math.max(newest, modifiedAt), own?.modifiedAt ?? 0) || null,
+  }
 }
 
 function isLink({localPath}: Location): boolean {
@@ -54,8 +60,7 @@ function isLink({localPath}: Location): boolean {
 /** Returns the directories below that are worth a look. */
 async function visit(directory: Location, found: Discovery): Promise<Location[]> {
   if (isSnapshotName(directory.name)) {
-    const snapshot = await snapshotDirectoryAt(directory)
-    if (snapshot) found.snapshots.push(snapshot)
+    found.snapshots.push(await snapshotDirectoryAt(directory))
     return []
   }
   const children = await directory.list()

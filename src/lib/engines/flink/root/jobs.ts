@@ -3,6 +3,7 @@ import {refused} from '../../../model/errors.js'
 import type {Location} from '../../../model/location.js'
 import {CHECKPOINT_DIRECTORY, JOB_DIRECTORY, SAVEPOINT_DIRECTORY} from '../names.js'
 import {absoluteAddress, lastName, pathBelow, splitRecorded} from './addresses.js'
+import {disagreement, isFixedId, isOutOfOrder} from './lineage.js'
 import {isComplete, type Summary} from './summary.js'
 
 export interface JobSnapshot extends Summary {
@@ -10,8 +11,6 @@ export interface JobSnapshot extends Summary {
   readonly job: string | undefined
 }
 
-// What the job ids of applications that fix theirs start with.
-const FIXED_ID_START = '000000'
 const CANDIDATES_SHOWN = 10
 
 /**
@@ -23,25 +22,36 @@ export function assignJobs(
   summaries: readonly Summary[],
   jobDirectories: readonly Location[],
 ): JobSnapshot[] {
-  const byName = groupBy(jobDirectories, ({name}) => name)
-  const nameOf = (directory: Location): string =>
-    ((byName.get(directory.name)?.length ?? 0) > 1 && pathBelow(root, directory)) || directory.name
+  const nameOf = jobNamer(root, jobDirectories)
+  const startOf = ({location}: Summary): string | undefined => SAVEPOINT_DIRECTORY.exec(location.name)?.[1]
+  const places = new Map(
+    [...groupBy(summaries, startOf)].map(([start, all]) => [
+      start,
+      new Set(all.map((one) => one.location.parent?.path)),
+    ]),
+  )
   const jobOf = ({location}: Summary): string | undefined => {
     const {name, parent} = location
     if (parent && CHECKPOINT_DIRECTORY.test(name)) return nameOf(parent)
     const start = SAVEPOINT_DIRECTORY.exec(name)?.[1]
     if (start === undefined) return pathBelow(root, location)
     const owners = jobDirectories.filter((job) => JOB_DIRECTORY.test(job.name) && job.name.startsWith(start))
-    if (owners.length === 1 && start !== FIXED_ID_START) return nameOf(owners[0])
-    const place = start === FIXED_ID_START && parent && pathBelow(root, parent)
+    const mayRepeat = isFixedId(start) || (places.get(start)?.size ?? 0) > 1
+    if (owners.length === 1 && !mayRepeat) return nameOf(owners[0])
+    const place = mayRepeat && parent && pathBelow(root, parent)
     return place ? `${place}/${start}` : start
   }
   return summaries.map((summary) => ({...summary, job: jobOf(summary)}))
 }
 
-/** Oldest first. Between unrelated jobs, modification times decide. */
-export function inOrder(snapshots: readonly JobSnapshot[]): JobSnapshot[] {
-  return [...newestFirst(snapshots, snapshots, true)].reverse()
+export function jobNamer(root: Location, jobDirectories: readonly Location[]): (directory: Location) => string {
+  const byName = groupBy(jobDirectories, ({name}) => name)
+  return (directory) => ((byName.get(directory.name)?.length ?? 0) > 1 && pathBelow(root, directory)) || directory.name
+}
+
+/** Oldest first. Between unrelated jobs, modification times decide; with `byTime`, also where they contradict ids. */
+export function inOrder(snapshots: readonly JobSnapshot[], byTime: boolean | undefined): JobSnapshot[] {
+  return [...newestFirst(stacksOf(snapshots, byTime), snapshots, true)].reverse()
 }
 
 /** Counts back through complete snapshots, and refuses at the first step that only times could decide. */
@@ -51,18 +61,30 @@ export function latestOf(
   byTime: boolean | undefined,
 ): JobSnapshot | undefined {
   let steps = 0
-  for (const snapshot of newestFirst(snapshots.filter(isComplete), snapshots, byTime)) {
+  for (const snapshot of newestFirst(stacksOf(snapshots.filter(isComplete), byTime), snapshots, byTime)) {
     if (steps++ === back) return snapshot
   }
   return undefined
 }
 
-function* newestFirst(
+/** Each job's snapshots, oldest first. */
+function stacksOf(
   snapshots: readonly JobSnapshot[],
+  byTime: boolean | undefined,
+): Map<string | undefined, JobSnapshot[]> {
+  const stacks = groupBy(snapshots.toSorted(compareIds), ({job}) => job)
+  for (const stack of byTime ? stacks.values() : []) {
+    if (stack.some((lower, at) => stack.slice(at + 1).some((higher) => isOutOfOrder(lower, higher))))
+      stack.sort(compareTimes)
+  }
+  return stacks
+}
+
+function* newestFirst(
+  stacks: Map<string | undefined, JobSnapshot[]>,
   evidence: readonly JobSnapshot[],
   byTime: boolean | undefined,
 ): Generator<JobSnapshot> {
-  const stacks = groupBy(snapshots.toSorted(compareIds), ({job}) => job)
   const ancestors = ancestorsOfJobs(evidence)
   while (stacks.size > 0) {
     const superseded = new Set([...stacks.keys()].flatMap((job) => [...(ancestors.get(job) ?? [])]))
@@ -74,6 +96,7 @@ function* newestFirst(
     const next = candidates.reduce((a, b) => (compareTimes(a, b) >= 0 ? a : b))
     const stack = stacks.get(next.job) ?? []
     stack.pop()
+    if (!byTime) for (const older of stack) requireSuccessor(older, next)
     if (stack.length === 0) stacks.delete(next.job)
     yield next
   }
@@ -114,6 +137,16 @@ function compareIds(a: JobSnapshot, b: JobSnapshot): number {
 
 function compareTimes(a: JobSnapshot, b: JobSnapshot): number {
   return (a.modifiedAt ?? 0) - (b.modifiedAt ?? 0) || compareText(a.location.path, b.location.path)
+}
+
+function requireSuccessor(older: JobSnapshot, newer: JobSnapshot): void {
+  const reason = disagreement(older, newer)
+  if (reason === undefined) return
+  throw refused(
+    `Nothing shows which is the latest, since ${absoluteAddress(older.location)} and ${absoluteAddress(newer.location)} ` +
+      `seem to be of different runs or jobs: ${reason}`,
+    'Name one by its path, or trust modification times with --by-time. Copying a tree resets those times.',
+  )
 }
 
 function ambiguous(candidates: readonly JobSnapshot[]): Error {

@@ -1,33 +1,38 @@
-import type {Checkpoint, PruneRules} from '../../../model/checkpoint.js'
-import {groupBy} from '../../../model/collections.js'
+import type {Checkpoint, Neighbour, PruneRules} from '../../../model/checkpoint.js'
 import {refused} from '../../../model/errors.js'
+import {readIfPresent} from '../../../model/file-access.js'
 import {Location} from '../../../model/location.js'
 import type {Entry} from '../../../model/storage.js'
-import {CHECKPOINT_DIRECTORY, JOB_DIRECTORY, METADATA} from '../names.js'
+import {CHECKPOINT_DIRECTORY, DATA_FILE, METADATA} from '../names.js'
 import {isMetadata} from '../recognise.js'
 import {absoluteAddress, lastName, pathBelow, splitRecorded} from './addresses.js'
 import type {Catalog, Survey} from './catalog.js'
-import type {JobSnapshot} from './jobs.js'
-import {namesUsedBelow, namesUsedBeside, namesUsedBy} from './neighbours.js'
-import {isComplete} from './summary.js'
+import {discover, type SnapshotDirectory} from './discover.js'
+import {jobNamer, type JobSnapshot} from './jobs.js'
+import {areApart, disagreement, hasOwnOperators, mayShareId} from './lineage.js'
+import {asNeighbour, neighboursBelow, neighboursBeside} from './neighbours.js'
 
-const UUID = '[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}'
-const DATA_FILE = new RegExp(`^(?:\\._metadata\\.inprogress\\.)?${UUID}$`)
 const HIGH_AVAILABILITY_FILE = /^completedCheckpoint[0-9a-f]+$/
-const FIXED_JOB_ID = /^0{16}|0{16}$/
-// Longer than Flink lets a checkpoint take by default, so that no two of one run are this far out of order.
-const MOST_DISORDER = 10 * 60_000
 
 /**
  * Flink gives every data file a random name of its own, so a name that any kept snapshot uses is spared wherever
  * it is. What is deleted then does not depend on how recorded paths were mapped, or on their resolving at all.
  */
 export class FlinkPruning implements PruneRules {
-  /** What the root's last listing found: the prune has chosen among these. */
-  listed: Survey = {snapshots: [], jobDirectories: [], links: []}
+  private listed: Survey = {snapshots: [], jobDirectories: [], links: []}
+  private byAddress = new Map<string, JobSnapshot>()
   private scope: {removed: readonly Checkpoint[]; directories: Set<string>; files: Set<string>} | undefined
 
-  constructor(private readonly catalog: Catalog) {}
+  constructor(
+    private readonly catalog: Catalog,
+    private readonly byTime = false,
+  ) {}
+
+  /** Takes what the root's last listing found. */
+  chooseAmong(survey: Survey): void {
+    this.listed = survey
+    this.byAddress = new Map(survey.snapshots.map((snapshot) => [absoluteAddress(snapshot.location), snapshot]))
+  }
 
   /** `taskowned/`, `dstl/` and the folders below `shared/` hold files of running tasks that nothing names yet. */
   isSweepable(path: string, removed: readonly Checkpoint[]): boolean {
@@ -37,25 +42,58 @@ export class FlinkPruning implements PruneRules {
     return isFlinks && this.scope.directories.has(file.parent?.path ?? '')
   }
 
+  owners(): Map<string, string> {
+    const {root} = this.catalog
+    const {snapshots, jobDirectories} = this.listed
+    const nameOf = jobNamer(root, jobDirectories)
+    return new Map([
+      ...jobDirectories.map((job) => [root.relative(job.child('shared')), nameOf(job)] as const),
+      ...snapshots.flatMap(({location, job, isSavepoint}) =>
+        job === undefined || isSavepoint ? [] : [[root.relative(location), job] as const],
+      ),
+    ])
+  }
+
   async spared(kept: readonly Checkpoint[], files: readonly Entry[]): Promise<string[]> {
     const {root} = this.catalog
-    const {snapshots, jobDirectories, links} = this.listed
     const keptAddresses = new Set(kept.map(({location}) => location))
-    const isKept = ({location}: JobSnapshot): boolean => keptAddresses.has(absoluteAddress(location))
-    const removed = snapshots.filter((snapshot) => !isKept(snapshot))
+    const removed = [...this.byAddress].flatMap(([address, snapshot]) => (keptAddresses.has(address) ? [] : snapshot))
     requireInReach(root, kept)
-    requireOneRunEach(snapshots, isKept)
     await requireUnretained(root, files, removed)
+    return kept.flatMap((checkpoint) => checkpoint.files.map(({path}) => lastName(path)))
+  }
 
+  async neighbours(removed: readonly Checkpoint[], files: readonly Entry[]): Promise<Neighbour[]> {
+    const {catalog} = this
+    const {jobDirectories, links} = this.listed
     const mayBeUsedBeside =
-      jobDirectories.some(({path}) => path === root.path) || removed.some(({type}) => type === 'savepoint-native')
-    const names = new Set([
-      ...namesUsedBy(snapshots.filter(isKept)),
-      ...namesUsedBy(await this.catalog.summarise(await this.unlisted(files))),
-      ...(await Promise.all(links.map((link) => namesUsedBelow(this.catalog, link)))).flat(),
-      ...(mayBeUsedBeside ? await namesUsedBeside(this.catalog) : []),
-    ])
-    return files.filter(({name}) => names.has(name)).map((file) => root.relative(file))
+      jobDirectories.some(({path}) => path === catalog.root.path) ||
+      removed.some(({type}) => type === 'savepoint-native')
+    return [
+      ...(await this.unlisted(files)),
+      ...(await Promise.all(links.map((link) => neighboursBelow(catalog, link)))).flat(),
+      ...(mayBeUsedBeside ? await neighboursBeside(catalog) : []),
+    ]
+  }
+
+  doubt(first: Checkpoint, second: Checkpoint, isSameApplication: boolean): {reason: string; hint: string} | undefined {
+    const [older, newer] = [first, second].map(({location}) => this.byAddress.get(location)!)
+    const byTime = "If they are one application's and their modification times are true, add --by-time."
+    if (isSameApplication) {
+      if (older.location.parent?.path !== newer.location.parent?.path && areApart(older.operatorIds, newer.operatorIds))
+        return {reason: 'they share neither a directory nor an operator', hint: "Prune one application's directory."}
+      const isInOrder = this.byTime || older.checkpointId! < newer.checkpointId!
+      return isInOrder ? undefined : {reason: 'the later one does not have the higher id', hint: byTime}
+    }
+    const differences = [hasOwnOperators(older, newer), hasOwnOperators(newer, older)].filter(Boolean).length
+    if (differences > (mayShareId(older) ? 0 : 1)) {
+      const hint = older.isSavepoint
+        ? "If all the savepoints are one application's, add --same-application."
+        : 'Delete the _metadata of the run that is over, and prune again.'
+      return {reason: 'their operators differ', hint}
+    }
+    const reason = this.byTime ? undefined : disagreement(older, newer)
+    return reason === undefined ? undefined : {reason, hint: byTime}
   }
 
   private sweepScope(removed: readonly Checkpoint[]): {directories: Set<string>; files: Set<string>} {
@@ -74,18 +112,24 @@ export class FlinkPruning implements PruneRules {
   }
 
   /** Snapshots in places where none is looked for, such as inside another. They stay, and so do their files. */
-  private async unlisted(
-    files: readonly Entry[],
-  ): Promise<{location: Location; metadata: Entry; modifiedAt: number}[]> {
-    const known = new Set(this.listed.snapshots.map(({location}) => location.child(METADATA).path))
-    const found = []
-    for (const metadata of files.filter(({name, path}) => name === METADATA && !known.has(path))) {
-      const file = new Location(this.catalog.root.storage, metadata.path)
-      if (file.parent && (await isMetadata(file, metadata))) {
-        found.push({location: file.parent, metadata, modifiedAt: metadata.modifiedAt})
-      }
+  private async unlisted(files: readonly Entry[]): Promise<Neighbour[]> {
+    const {catalog} = this
+    const listedJobs = new Set(this.listed.jobDirectories.map(({path}) => path))
+    const found: SnapshotDirectory[] = []
+    const jobs = new Map<string, Location>()
+    for (const metadata of files.filter(({name}) => name === METADATA)) {
+      const file = new Location(catalog.root.storage, metadata.path)
+      const {parent: location} = file
+      // A running job has other checkpoints by now than the listing shows.
+      const job = location && CHECKPOINT_DIRECTORY.test(location.name) ? location.parent : undefined
+      if (!location || this.byAddress.has(absoluteAddress(location)) || (job && listedJobs.has(job.path))) continue
+      if (job) jobs.set(job.path, job)
+      else if (await isMetadata(file, metadata)) found.push({location, metadata, modifiedAt: metadata.modifiedAt})
     }
-    return found
+    const summaries = await catalog.summarise(found)
+    for (const job of jobs.values())
+      summaries.push(...(await catalog.summariseBelow(job, (await discover(job, 1)).snapshots)))
+    return summaries.map(asNeighbour)
   }
 }
 
@@ -107,32 +151,6 @@ function requireInReach(root: Location, kept: readonly Checkpoint[]): void {
   }
 }
 
-/** Several jobs or runs can write to one directory, and their ids then say nothing about which is the newer. */
-function requireOneRunEach(snapshots: readonly JobSnapshot[], isKept: (snapshot: JobSnapshot) => boolean): void {
-  const checkpoints = snapshots.filter((snapshot) => isComplete(snapshot) && !snapshot.isSavepoint)
-  for (const ofJob of groupBy(checkpoints, ({job}) => job).values()) {
-    const newest = ofJob.findLast(isKept)
-    const stranger = newest && ofJob.find((other) => !isKept(other) && isOfAnotherRun(other, newest))
-    if (stranger) {
-      throw refused(
-        `Nothing was deleted, since ${absoluteAddress(stranger.location)} and ${newest.location.name} beside it ` +
-          'seem to be of different runs or jobs, so that their ids do not order them',
-        'Delete the _metadata of the run that is over, and prune again; or keep both with a larger --keep-last.',
-      )
-    }
-  }
-}
-
-function isOfAnotherRun(older: JobSnapshot, newest: JobSnapshot): boolean {
-  const directory = older.location.parent?.name ?? ''
-  const isShared = !JOB_DIRECTORY.test(directory) || FIXED_JOB_ID.test(directory)
-  const areApart = (a: readonly string[], b: readonly string[]): boolean =>
-    a.length > 0 && b.length > 0 && !a.some((id) => b.includes(id))
-  const isOutOfOrder = (older.modifiedAt ?? 0) - (newest.modifiedAt ?? Infinity) > MOST_DISORDER
-  if (areApart(older.operatorIds, newest.operatorIds)) return isShared || isOutOfOrder
-  return isOutOfOrder && (isShared || areApart(older.backendIds, newest.backendIds))
-}
-
 /** The high-availability store lists the checkpoints that a failover uses. It can be seen only if it is in the root. */
 async function requireUnretained(
   root: Location,
@@ -144,7 +162,7 @@ async function requireUnretained(
     .map(({location}) => ({location, end: `${location.parent?.name}/${location.name}`}))
   for (const {path} of pointers.length > 0 ? files.filter(({name}) => HIGH_AVAILABILITY_FILE.test(name)) : []) {
     const file = new Location(root.storage, path)
-    const named = new Set((await file.read()).toString('latin1').match(/[^/]+\/chk-\d+/g))
+    const named = new Set((await readIfPresent(file))?.toString('latin1').match(/[^/]+\/chk-\d+/g))
     const retained = pointers.find(({end}) => named.has(end))
     if (retained) {
       throw refused(

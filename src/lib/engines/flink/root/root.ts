@@ -5,9 +5,9 @@ import {notFound, usage} from '../../../model/errors.js'
 import type {Location} from '../../../model/location.js'
 import {Memo} from '../../../model/memo.js'
 import {CHECKPOINT_DIRECTORY, isSnapshotName, JOB_DIRECTORY, METADATA} from '../names.js'
-import {Catalog} from './catalog.js'
+import {Catalog, type Survey} from './catalog.js'
 import {checkpointOf, idOf} from './checkpoint.js'
-import {latestOf, type JobSnapshot} from './jobs.js'
+import {inOrder, latestOf, type JobSnapshot} from './jobs.js'
 import {Placer} from './placement.js'
 import {FlinkPruning} from './pruning.js'
 
@@ -18,11 +18,10 @@ export async function openRoot(site: Site, options: OpenOptions): Promise<Checkp
   const location = job && JOB_DIRECTORY.test(job.name) ? job : (pointed ?? site.location)
   const catalog = new Catalog(location, options.memo ?? new Memo(), pointed)
   const placer = new Placer()
-  const pruning = new FlinkPruning(catalog)
-  const selected = async (): Promise<readonly JobSnapshot[]> => {
-    const survey = await catalog.survey()
-    pruning.listed = survey
-    return options.job === undefined ? survey.snapshots : ofJob(location, survey.snapshots, options.job)
+  const pruning = new FlinkPruning(catalog, options.byTime)
+  const selected = async (survey?: Survey): Promise<readonly JobSnapshot[]> => {
+    const snapshots = inOrder((survey ?? (await catalog.survey())).snapshots, options.byTime)
+    return options.job === undefined ? snapshots : ofJob(location, snapshots, options.job)
   }
   const describe = (snapshot: JobSnapshot): Promise<Checkpoint> => checkpointOf(location, snapshot, placer)
   const [only] = pointed ? await selected() : []
@@ -30,7 +29,11 @@ export async function openRoot(site: Site, options: OpenOptions): Promise<Checkp
     engine: 'flink',
     location,
     pointedAt: only && idOf(only),
-    list: async () => mapConcurrently(await selected(), 8, describe),
+    async list() {
+      const survey = await catalog.survey()
+      pruning.chooseAmong(survey)
+      return mapConcurrently(await selected(survey), 8, describe)
+    },
     async latest(back) {
       const snapshots = await selected()
       const latest = latestOf(snapshots, back, options.byTime)

@@ -1,3 +1,4 @@
+import type {Checkpoint} from '../../../model/checkpoint.js'
 import {StatectlError} from '../../../model/errors.js'
 import {streamsOf, type FileStream, type KeyedHandle, type Metadata, type SnapshotType} from '../metadata/model.js'
 import {parseMetadata, peekCheckpointId} from '../metadata/parse.js'
@@ -24,8 +25,8 @@ export interface Summary extends SnapshotDirectory {
   readonly unreadable?: StatectlError
 }
 
-/** Undefined for a snapshot that was deleted since it was found. */
-export async function summarise(directory: SnapshotDirectory): Promise<Summary | undefined> {
+/** Incomplete for a snapshot that was deleted since it was found. */
+export async function summarise(directory: SnapshotDirectory): Promise<Summary> {
   const {location} = directory
   const named = CHECKPOINT_DIRECTORY.exec(location.name)?.[1]
   const blank: Summary = {
@@ -45,7 +46,7 @@ export async function summarise(directory: SnapshotDirectory): Promise<Summary |
     return {...blank, ...describe(parseMetadata(bytes, file.toString()), location.name)}
   } catch (error) {
     if (!(error instanceof StatectlError) || error.code === 'IO' || error.code === 'INTERRUPTED') throw error
-    if (error.code === 'NOT_FOUND') return undefined
+    if (error.code === 'NOT_FOUND') return {...blank, metadata: undefined}
     return {...blank, checkpointId: blank.checkpointId ?? (bytes && peekCheckpointId(bytes)), unreadable: error}
   }
 }
@@ -88,6 +89,10 @@ function databasesOf({operators}: Pick<Metadata, 'operators'>): Extract<KeyedHan
     return handle?.kind === 'database' ? [handle] : []
   }
   return operators.flatMap(({subtasks}) => subtasks.flatMap(({keyedState}) => within(keyedState)))
+}
+
+export function statusOf({metadata, unreadable}: Summary): Checkpoint['status'] {
+  return unreadable ? 'damaged' : metadata ? 'complete' : 'incomplete'
 }
 
 export function isComplete({metadata, unreadable}: Summary): boolean {

@@ -1,68 +1,9 @@
-import {join} from 'node:path'
 import {expect, it} from 'vitest'
 import {splitReaderFor, unassignedPartitions} from '../../src/lib/engines/flink/state/kafka.js'
-import {scratchDirectory} from '../support/files.js'
 import {open} from '../support/records.js'
+import {BASE, composite, CUSTOM, framed, handle, keyed, LONG, mapOf, snapshotOf, state, STRING} from './states.js'
 import {scanned} from './support.js'
-import {
-  block,
-  bytes,
-  groups,
-  i32,
-  i64,
-  inline,
-  list,
-  metadata,
-  range,
-  string,
-  subtask,
-  u16,
-  u8,
-  utf,
-  writeData,
-} from './synthetic.js'
-
-const BASE = 'org.apache.flink.api.common.typeutils.base'
-const simple = (name: string) => bytes(utf(`${BASE}.${name}Serializer$${name}SerializerSnapshot`), i32(3))
-const composite = (name: string, children: Buffer[], extra: Buffer[] = []) =>
-  bytes(utf(name), i32(3), i32(911108), i32(1), extra, i32(1333245), i32(1), list(children))
-const [STRING, LONG, VOID] = ['String', 'Long', 'Void'].map(simple)
-const CUSTOM = bytes(utf('com.example.Snapshot'), i32(1), utf('a body of unknown length'))
-const mapOf = (key: Buffer, value: Buffer) => composite(`${BASE}.MapSerializerSnapshot`, [key, value])
-
-function state(name: string, value: Buffer, {type = 'VALUE', namespace = VOID} = {}) {
-  const serializers = [
-    bytes(utf('VALUE_SERIALIZER'), i32(2), value),
-    bytes(utf('NAMESPACE_SERIALIZER'), i32(2), namespace),
-  ]
-  return bytes(utf(name), i32(0), list([bytes(utf('KEYED_STATE_TYPE'), utf(type))]), list(serializers))
-}
-
-/** A handle with key group 0 only, which nothing but its content shows the format of. */
-function handle(key: Buffer, states: Buffer[], group: Buffer) {
-  const header = bytes(i32(6), u8(0), i32(2), key, u16(states.length), states)
-  return groups(inline(bytes(header, group)), [header.length])
-}
-
-/** The keys and values of each state in turn. */
-function framed(...states: [Buffer, Buffer][][]) {
-  const entries = states.map((ofState, id) => [
-    u16(id),
-    ofState.map(([key, value], index) => [
-      block(bytes(u8(index === ofState.length - 1 ? 0x80 : 0), key)),
-      block(value),
-    ]),
-  ])
-  return bytes(entries, u16(0xffff))
-}
-
-function snapshotOf(...subtasks: Buffer[]) {
-  const directory = scratchDirectory()
-  writeData(join(directory, '_metadata'), metadata(1, subtasks, {version: 5, maxParallelism: 1}))
-  return directory
-}
-
-const keyed = (...handles: Buffer[]) => snapshotOf(...handles.map((one, index) => subtask({keyed: one}, index)))
+import {block, bytes, groups, i32, i64, inline, list, range, string, subtask, u16, u8, utf} from './synthetic.js'
 
 it('finds the states behind a custom serializer, and decodes all that is not its own', async () => {
   const states = [

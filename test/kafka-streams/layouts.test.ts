@@ -175,7 +175,7 @@ describe('offsets', () => {
     expect(entries).toEqual([{topic: 't', partition: 1, offset: 9007199254740993n}])
   })
 
-  it.each(['1\n0\n', '0\n2\nt 0 1\n', '0\n1\nt 0\n', '0\n2\nt 0 1\nt 0 2\n', '\uFEFF0\n0\n'])(
+  it.each(['x\n0\n', '0\n2\nt 0 1\n', '0\n1\nt 0\n', '0\n2\nt 0 1\nt 0 2\n', '\uFEFF0\n0\n'])(
     'are damaged in %j',
     (text) => {
       expect(() => parseCheckpointFile(bytes(text), 'file')).toThrow(expect.objectContaining({code: 'DAMAGED'}))

@@ -5,9 +5,12 @@ export class CompressionError extends Error {
   override readonly name = 'CompressionError'
 }
 
+/** More than the caller allows. That is damage where a format sets the bound, and a limit where we do. */
+export class OversizeError extends CompressionError {}
+
 export function checkPlainSize(format: string, plainBytes: number, maxBytes: number): void {
   if (plainBytes <= maxBytes) return
-  throw new CompressionError(`${format} data claims ${plainBytes} bytes, where at most ${maxBytes} can be`)
+  throw new OversizeError(`${format} data claims ${plainBytes} bytes, where at most ${maxBytes} can be`)
 }
 
 export function invalidData(format: string, cause: unknown): CompressionError {

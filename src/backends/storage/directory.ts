@@ -3,7 +3,7 @@ import {readFile, rmdir, unlink} from 'node:fs/promises'
 import {basename, dirname, isAbsolute, relative, sep} from 'node:path'
 import {promisify} from 'node:util'
 import {compareText, mapConcurrently} from '../../lib/model/collections.js'
-import {damaged, hasCode, StatectlError, systemFailure, toStatectlError} from '../../lib/model/errors.js'
+import {damaged, hasCode, StatectlError, systemFailure, tooLongToRead, toStatectlError} from '../../lib/model/errors.js'
 import {checkRange} from '../../lib/model/file-reader.js'
 import type {Entry, FileReader, Storage, WriteOptions} from '../../lib/model/storage.js'
 import {syncPath, writeFileDurably} from '../../lib/system/durable.js'
@@ -177,6 +177,6 @@ function fileError(address: string, cause: unknown): StatectlError {
     return new StatectlError('NOT_FOUND', `${address} does not exist`, {file: address, cause})
   }
   if (hasCode(cause, 'EISDIR')) return damaged(address, 'is a directory, where a file should be', cause)
-  if (hasCode(cause, 'ERR_FS_FILE_TOO_LARGE')) return damaged(address, 'is too large for a file of its kind', cause)
+  if (hasCode(cause, 'ERR_FS_FILE_TOO_LARGE')) return tooLongToRead(address)
   return systemFailure('read', address, cause)
 }

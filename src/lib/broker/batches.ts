@@ -70,7 +70,7 @@ function* judgedBatches({data, aborted}: Fetched, span: LogSpan): Generator<{bat
     at = end
     while (upcoming.length > 0 && upcoming.at(-1)!.firstOffset < batch.to) aborting.add(upcoming.pop()!.producerId)
     const isControl = (batch.attributes & ATTRIBUTE.control) !== 0
-    if (isControl && named(span, () => isAbortMarker(batch))) aborting.delete(batch.producerId)
+    if (isControl && named(span, () => isAbortMarker(batch, span))) aborting.delete(batch.producerId)
     const isAborted = (batch.attributes & ATTRIBUTE.transactional) !== 0 && aborting.has(batch.producerId)
     if (batch.to <= reached) continue
     reached = batch.to
@@ -100,17 +100,17 @@ function readBatch(bytes: Buffer, span: LogSpan): Batch {
   }
 }
 
-function isAbortMarker(batch: Batch): boolean {
-  return recordsOf(batch).at(0)?.key?.readInt16BE(2) === ABORT_MARKER
+function isAbortMarker(batch: Batch, span: LogSpan): boolean {
+  return recordsOf(batch, span).at(0)?.key?.readInt16BE(2) === ABORT_MARKER
 }
 
 function recordsWithin(batch: Batch, span: LogSpan): LogRecord[] {
-  return named(span, () => recordsOf(batch)).filter(({offset}) => offset >= span.from && offset < span.to)
+  return named(span, () => recordsOf(batch, span)).filter(({offset}) => offset >= span.from && offset < span.to)
 }
 
-function recordsOf({from, attributes, baseTimestamp, maxTimestamp, count, body}: Batch): LogRecord[] {
+function recordsOf({from, attributes, baseTimestamp, maxTimestamp, count, body}: Batch, span: LogSpan): LogRecord[] {
   if (count === 0) return []
-  const cursor = new Cursor(decompress(attributes & ATTRIBUTE.compression, body))
+  const cursor = new Cursor(decompress(attributes & ATTRIBUTE.compression, body, partitionName(span)))
   const field = (): Buffer | null => {
     const length = cursor.varint()
     return length < 0 ? null : cursor.bytes(length)

@@ -1,8 +1,9 @@
 import {gunzipSync} from 'node:zlib'
-import {checkPlainSize, CompressionError, invalidData} from '../../backends/compression/error.js'
+import {checkPlainSize, CompressionError, invalidData, OversizeError} from '../../backends/compression/error.js'
 import {lz4Decompress} from '../../backends/compression/lz4.js'
 import {snappyDecompress} from '../../backends/compression/snappy.js'
 import {zstdDecompress} from '../../backends/compression/zstd.js'
+import {hasCode, unsupported} from '../model/errors.js'
 import {Cursor} from './cursor.js'
 
 const MOST_BYTES = 256 << 20
@@ -19,10 +20,15 @@ const DECOMPRESSORS: ((data: Buffer) => Buffer)[] = [
   (data) => zstdDecompress(data, MOST_BYTES),
 ]
 
-/** Throws CompressionError or RangeError. */
-export function decompress(compression: number, data: Buffer): Buffer {
-  if (compression >= DECOMPRESSORS.length) throw new CompressionError(`compression type ${compression} is unknown`)
-  return DECOMPRESSORS[compression](data)
+/** For a batch that has passed its checksum. Throws UNSUPPORTED, CompressionError or RangeError. */
+export function decompress(compression: number, data: Buffer, partition: string): Buffer {
+  if (compression >= DECOMPRESSORS.length) throw unsupported(partition, `compression type ${compression}`)
+  try {
+    return DECOMPRESSORS[compression](data)
+  } catch (error) {
+    const isOversize = error instanceof OversizeError || hasCode((error as Error).cause, 'ERR_BUFFER_TOO_LARGE')
+    throw isOversize ? unsupported(partition, 'a batch of records that unpacks to over 256 MiB') : error
+  }
 }
 
 function gunzip(data: Buffer): Buffer {

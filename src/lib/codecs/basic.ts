@@ -2,6 +2,7 @@ import {isUtf8} from 'node:buffer'
 import type {Codec} from '../model/codec.js'
 import {usage, type StatectlError} from '../model/errors.js'
 import {RawJson, readInt64} from '../model/json.js'
+import {requireHeapToParse} from '../system/parse-json.js'
 
 export function misfit(text: string, expected: string): StatectlError {
   return usage(`"${text}" is not ${expected}`, 'Choose another codec with --key-codec or --value-codec.')
@@ -84,6 +85,7 @@ export function parseFloatingPoint(text: string): number {
 }
 
 export function isJson(text: string): boolean {
+  requireHeapToParse(text)
   try {
     JSON.parse(text)
     return true

@@ -2,7 +2,9 @@ import {statSync} from 'node:fs'
 import {pathToFileURL} from 'node:url'
 import type {Codec} from '../model/codec.js'
 import {messageOf, refused, StatectlError, usage} from '../model/errors.js'
+import {countItem, TooLarge} from '../model/heap.js'
 import {undecoded, type Json} from '../model/json.js'
+import {shortened} from '../model/quantities.js'
 
 interface CodecModule {
   readonly default?: CodecModule
@@ -20,7 +22,8 @@ export async function customCodec(name: string, path: string, isFromConfig: bool
       const value = decode?.(Buffer.from(bytes))
       return {value: value === undefined ? undefined : toJson(value)}
     } catch (error) {
-      return {reason: messageOf(error).slice(0, 200)}
+      if (error instanceof TooLarge) throw error
+      return {reason: shortened(messageOf(error), 200)}
     }
   }
   return {
@@ -65,6 +68,7 @@ async function load(path: string): Promise<CodecModule> {
 }
 
 function toJson(value: unknown): Json {
+  countItem(0)
   if (typeof value === 'function' || typeof value === 'symbol' || value === undefined) return null
   if (typeof value !== 'object' || value === null) return value as Json
   if (value instanceof Promise) {

@@ -1,5 +1,6 @@
 import {isUtf8} from 'node:buffer'
 import type {Codec} from '../model/codec.js'
+import {LARGE_BYTES} from '../model/heap.js'
 import {doubleCodec, hexCodec, intCodec, jsonCodec, longCodec, stringCodec} from './basic.js'
 import {hasFewSchemas, isLikelyFramed, unknownSchemaCodec} from './framing.js'
 
@@ -29,7 +30,10 @@ export function looksFramed(sample: readonly Buffer[]): boolean {
 
 /** Bare numbers and words stay strings: `42` is more often text than a JSON document. */
 function isJsonStructure(bytes: Buffer): boolean {
-  return /^\s*[[{]/.test(bytes.toString('latin1', 0, 64)) && jsonCodec.decode(bytes) !== undefined
+  if (!/^\s*[[{]/.test(bytes.toString('latin1', 0, 64))) return false
+  // A guess must not fail for want of memory.
+  if (bytes.length > LARGE_BYTES) return /[\]}]\s*$/.test(bytes.toString('latin1', bytes.length - 64))
+  return jsonCodec.decode(bytes) !== undefined
 }
 
 function isText(bytes: Buffer): boolean {

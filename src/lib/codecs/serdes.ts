@@ -1,4 +1,5 @@
 import type {Codec} from '../model/codec.js'
+import {countItem} from '../model/heap.js'
 import {isJsonObject, readInt64, stringifyJson, type Json} from '../model/json.js'
 import {parseJson} from '../system/parse-json.js'
 import {integerCodec, longCodec, misfit, parseFloatingPoint} from './basic.js'
@@ -58,7 +59,7 @@ export function listCodec(item: Codec): Codec {
     name: `list:${item.name}`,
     lookup: item.lookup && 'scan',
     decode(bytes) {
-      const items = splitList(bytes, size)?.map((each) => each && item.decode(each))
+      const items = splitList(bytes, size)?.map((each) => (countItem(0), each && item.decode(each)))
       return items?.every((each) => each !== undefined) ? items : undefined
     },
     encode:
@@ -132,6 +133,7 @@ function splitList(bytes: Buffer, size: number | undefined): (Buffer | null)[] |
   while (items.length < count && at <= bytes.length) {
     const length = isFixed ? (nulls.has(items.length) ? -1 : (size ?? 0)) : next()
     if (!(length >= -1)) return undefined
+    countItem(items.length)
     items.push(length === -1 ? null : bytes.subarray(at, (at += length)))
   }
   return at === bytes.length && items.length === count ? items : undefined

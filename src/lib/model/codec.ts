@@ -15,7 +15,7 @@ export interface JsonOutput {
 export interface Codec {
   /** As `--key-codec` and `--value-codec` spell it, or a short type name for a format's own types. */
   readonly name: string
-  /** Undefined when the bytes do not fit. Never throws on bad bytes. */
+  /** Undefined when the bytes do not fit. Never throws on bad bytes, but TooLarge for want of memory. */
   decode(bytes: Buffer): Json | undefined
   /** A quicker way to the JSON of what `decode` gives. Returns false, having printed nothing, where it cannot. */
   writeJson?(bytes: Buffer, start: number, end: number, output: JsonOutput): boolean
@@ -23,7 +23,7 @@ export interface Codec {
   encode?(text: string): Buffer
   /** Awaited with each batch's keys or values before they are decoded, to fetch the schemas that they name. */
   prepare?(items: Iterable<Buffer>): Promise<void>
-  /** Says why bytes did not fit, in words that many records share, such as "schema id 7 is not in the registry". */
+  /** Says why the bytes just decoded did not fit, in words that many records share, such as "schema id 7 is not in the registry". */
   explain?(bytes: Buffer): string | undefined
   /** The codec for one table, given some of its items: a schema's bytes come bare or in a frame that names it. */
   adapt?(sample: readonly Buffer[]): Promise<Codec>

@@ -51,6 +51,11 @@ export function unsupported(file: {toString(): string}, feature: string, hint?: 
   })
 }
 
+/** For a file that must be read in one piece. */
+export function tooLongToRead(file: {toString(): string}): StatectlError {
+  return unsupported(file, 'a file of this kind that holds 2 GiB or more')
+}
+
 export function usage(message: string, hint?: string): StatectlError {
   return new StatectlError('USAGE', message, {hint})
 }

@@ -1,3 +1,9 @@
+import {requireHeap} from './heap.js'
+
+const PIECE_LENGTH = 1 << 16
+/** Text is copied once to be made flat, and may take two bytes a character. */
+const TEXT_COPIES = 2
+
 /** A 64-bit integer: a number whenever that is exact, so that `===` compares two of them. */
 export type Int64 = number | bigint
 
@@ -37,19 +43,40 @@ export function undecoded(bytes: Buffer): JsonObject {
 export function stringifyJson(value: unknown, indent = '', margin = '\n'): string {
   if (typeof value === 'bigint') return value.toString()
   if (typeof value === 'number') return Number.isFinite(value) ? String(value) : `"${value}"`
+  if (typeof value === 'string') requireHeap(TEXT_COPIES * value.length)
   if (typeof value !== 'object' || value === null) return JSON.stringify(value) ?? 'null'
   if (value instanceof RawJson) return value.text
 
   const inner = indent && margin + indent
-  let body = ''
+  const body = new CommaList()
   if (Array.isArray(value)) {
-    for (const item of value) body += `${body && ','}${inner}${stringifyJson(item, indent, inner)}`
-    return `[${body}${body && indent && margin}]`
+    for (const item of value) body.add(inner + stringifyJson(item, indent, inner))
+    return body.within('[', indent && margin, ']')
   }
   for (const field of Object.keys(value)) {
     const item = (value as Record<string, unknown>)[field]
-    if (item === undefined) continue
-    body += `${body && ','}${inner}${JSON.stringify(field)}:${indent && ' '}${stringifyJson(item, indent, inner)}`
+    if (item !== undefined)
+      body.add(`${inner}${JSON.stringify(field)}:${indent && ' '}${stringifyJson(item, indent, inner)}`)
   }
-  return `{${body}${body && indent && margin}}`
+  return body.within('{', indent && margin, '}')
+}
+
+/** V8 keeps joined strings as a tree, at some 100 bytes an item. So a long list is made flat, piece by piece. */
+export class CommaList {
+  private flat = ''
+  private piece = ''
+
+  /** Never an empty text. */
+  add(text: string): void {
+    this.piece = this.piece ? `${this.piece},${text}` : text
+    if (this.piece.length < PIECE_LENGTH) return
+    requireHeap(TEXT_COPIES * (this.flat.length + this.piece.length))
+    this.flat += [this.piece, ''].join(',')
+    this.piece = ''
+  }
+
+  within(opening: string, margin: string, closing: string): string {
+    const body = this.flat && !this.piece ? this.flat.slice(0, -1) : this.flat + this.piece
+    return opening + body + (body && margin) + closing
+  }
 }

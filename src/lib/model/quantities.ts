@@ -15,6 +15,16 @@ export function plural(count: number, noun: string, nouns = `${noun}s`): string 
   return `${formatCount(count)} ${count === 1 ? noun : nouns}`
 }
 
+/** The first names, and how many were left out. */
+export function someOf(names: readonly string[], most = 6): string {
+  return names.slice(0, most).join(', ') + (names.length > most ? ` and ${formatCount(names.length - most)} more` : '')
+}
+
+/** The start of a text, with a mark if there is more. */
+export function shortened(text: string, most: number): string {
+  return text.length > most ? `${text.slice(0, most)}…` : text
+}
+
 export function sum<T>(items: Iterable<T>, amountOf: (item: T) => number): number {
   let total = 0
   for (const item of items) total += amountOf(item)
@@ -25,12 +35,4 @@ export function sum<T>(items: Iterable<T>, amountOf: (item: T) => number): numbe
 export function formatNanoseconds(nanoseconds: number): string {
   const power = Math.min(Math.floor(Math.log10(Math.max(Number(nanoseconds.toPrecision(3)), 1)) / 3), 3)
   return `${Number((nanoseconds / 1000 ** power).toPrecision(3))} ${['ns', 'µs', 'ms', 's'][power]}`
-}
-
-const NAMES_SHOWN = 6
-
-/** A list that stays short. */
-export function someOf(names: readonly string[]): string {
-  const shown = names.slice(0, NAMES_SHOWN).join(', ')
-  return names.length > NAMES_SHOWN ? `${shown} and ${formatCount(names.length - NAMES_SHOWN)} more` : shown
 }

@@ -10,7 +10,8 @@ export async function workFindings(top: Location): Promise<Finding[]> {
     if (!journal) {
       const hint =
         'Look into that directory before you start the application: it may hold the only whole copy of a store.'
-      return [{severity: 'error', code: 'damaged', where: directory.toString(), message: error?.message ?? '', hint}]
+      const code = error?.code === 'DAMAGED' ? 'damaged' : 'unreadable'
+      return [{severity: 'error', code, where: directory.toString(), message: error?.message ?? '', hint}]
     }
     const where = journal.subject
     if (journal.unfinished !== null) {

@@ -1,5 +1,6 @@
 import {isUtf8} from 'node:buffer'
-import {damaged, messageOf, type StatectlError} from '../model/errors.js'
+import {damaged, hasCode, messageOf, unsupported, type StatectlError} from '../model/errors.js'
+import {requireHeap, TooLarge} from '../model/heap.js'
 import {isJsonObject, type Int64, type Json, type JsonObject} from '../model/json.js'
 import {parseJson} from './parse-json.js'
 
@@ -19,8 +20,12 @@ export class JsonNode {
   static parse(file: Address, bytes: Buffer): JsonNode {
     if (!isUtf8(bytes)) throw damaged(file, 'is not valid JSON: it is not UTF-8')
     try {
+      requireHeap(bytes.length)
       return new JsonNode(file, parseJson(bytes.toString()))
     } catch (error) {
+      if (error instanceof TooLarge) throw error.within(file)
+      if (error instanceof RangeError) throw tooDeep(file)
+      if (hasCode(error, 'ERR_STRING_TOO_LONG')) throw unsupported(file, 'JSON of over 512 MiB')
       throw damaged(file, `is not valid JSON: ${messageOf(error)}`, error)
     }
   }
@@ -96,7 +101,8 @@ export class JsonNode {
 
   /** The value as it stands, once it is known to be shallow enough to walk or print. */
   json(): Json {
-    if (this.value === undefined || isDeeperThan(this.value, MOST_DEPTH)) throw this.mismatch('of a sensible depth')
+    if (this.value === undefined) throw this.mismatch('there')
+    if (isDeeperThan(this.value, MOST_DEPTH)) throw tooDeep(this.file)
     return this.value
   }
 
@@ -115,6 +121,10 @@ export class JsonNode {
     if (typeof this.step === 'number') return `${above}[${this.step}]`
     return above === '' ? (this.step ?? '') : `${above}.${this.step}`
   }
+}
+
+function tooDeep(file: Address): StatectlError {
+  return unsupported(file, `JSON nested over ${MOST_DEPTH} levels deep`)
 }
 
 function isDeeperThan(value: unknown, depth: number): boolean {

@@ -1,3 +1,5 @@
+import {requireHeap} from '../model/heap.js'
+
 const STYLES = {
   bold: [1, 22],
   dim: [2, 22],
@@ -12,6 +14,7 @@ export type Style = keyof typeof STYLES
 const NAMED_ESCAPES: Record<string, string> = {'\n': '\\n', '\r': '\\r', '\t': '\\t'}
 // Control characters, line separators, and the marks that reorder text from right to left.
 const UNSAFE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu
+const UNSAFE_IN_LINES = new RegExp(`(?!\\n)${UNSAFE.source}`, 'gu')
 
 /** Makes stored text safe to show: it can neither move the cursor nor restyle the terminal. */
 export function printable(text: string): string {
@@ -20,7 +23,8 @@ export function printable(text: string): string {
 
 /** As `printable`, for text whose line breaks are ours. JSON keeps its meaning. */
 export function printableLines(text: string): string {
-  return text.split('\n').map(printable).join('\n')
+  requireHeap(text.length)
+  return text.replace(UNSAFE_IN_LINES, printable)
 }
 
 /** For data that a program may be reading, which must get it as it is. */

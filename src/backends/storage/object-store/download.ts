@@ -1,4 +1,4 @@
-import {damaged, StatectlError} from '../../../lib/model/errors.js'
+import {damaged, StatectlError, tooLongToRead} from '../../../lib/model/errors.js'
 import {checkRange} from '../../../lib/model/file-reader.js'
 import type {FileReader} from '../../../lib/model/storage.js'
 import {statusOf} from './errors.js'
@@ -22,7 +22,7 @@ export async function readObject(bucket: Bucket, key: string): Promise<Buffer> {
     if (received > 0 && reader) return
     const response = await service.get(attempt)
     const {bytes, version} = response
-    if ((bytes ?? 0) > LARGEST_WHOLE_READ) throw damaged(address, 'is too large for a file of its kind')
+    if ((bytes ?? 0) > LARGEST_WHOLE_READ) throw tooLongToRead(address)
     reader = bytes === undefined ? undefined : new ObjectFile(bucket, key, bytes, version)
     chunks.length = received = 0
     await drain(response, attempt, (chunk) => (received += chunks[chunks.push(chunk) - 1].length))

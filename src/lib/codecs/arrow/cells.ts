@@ -1,5 +1,6 @@
 import {DateUnit, IntervalUnit, Type, type Batch, type Column, type DataType, type Field} from '@uwdata/flechette'
-import {stringifyJson, undecoded} from '../../model/json.js'
+import {countItem} from '../../model/heap.js'
+import {CommaList, stringifyJson, undecoded} from '../../model/json.js'
 import {MalformedArrow, UnsupportedArrow} from './flatbuffer.js'
 import {typeName} from './guard.js'
 
@@ -105,9 +106,9 @@ function listReader(cells: Cells, startOf: (row: number) => number): CellReader 
   const read = cellReader(cells.children[0], true)
   return (row) => {
     const [start, end] = [startOf(row), startOf(row + 1)]
-    let text = '['
-    for (let item = start; item < end; item++) text += item === start ? read(item) : `,${read(item)}`
-    return `${text}]`
+    const items = new CommaList()
+    for (let item = start; item < end; item++) items.add(read(item))
+    return items.within('[', '', ']')
   }
 }
 
@@ -119,7 +120,7 @@ function dictionaryReader(cells: Cells): CellReader {
     dictionaryTexts.get(dictionary) ??
     dictionary.data.flatMap((part) => {
       const read = cellReader(part)
-      return Array.from({length: part.length}, (_, row) => read(row))
+      return Array.from({length: part.length}, (_, row) => (countItem(row), read(row)))
     })
   dictionaryTexts.set(dictionary, texts)
   return (row) => {

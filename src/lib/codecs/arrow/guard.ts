@@ -70,8 +70,10 @@ function guardSchema(schema: FlatTable, dictionaries: Dictionaries): void {
 function guardField(field: FlatTable, depth: number, dictionaries: Dictionaries): void {
   const typeId = field.integer(FIELD.typeId, 1)
   const type = field.table(FIELD.type)
-  if (!type || depth > MOST_DEPTH) throw new MalformedArrow('a column has no type, or one nested too deep')
-  if (UNREAD_TYPES.includes(typeId)) throw new UnsupportedArrow(`the Arrow type ${typeName(typeId)}`)
+  if (!type) throw new MalformedArrow('a column has no type')
+  if (depth > MOST_DEPTH) throw new UnsupportedArrow(`an Arrow type nested over ${MOST_DEPTH} levels deep`)
+  if (UNREAD_TYPES.includes(typeId) || typeId > Type.LargeListView)
+    throw new UnsupportedArrow(`the Arrow type ${typeName(typeId)}`)
   const scale = typeId === Type.Decimal ? type.integer(DECIMAL_SCALE, 4) : 0
   if (scale < 0 || scale > MOST_DECIMAL_SCALE) throw new UnsupportedArrow(`an Arrow decimal of scale ${scale}`)
   if (typeId === Type.Timestamp) type.checkText(TIME_ZONE)
@@ -102,9 +104,11 @@ function guardBatch(batch: FlatTable, body: Buffer): {rows: number[]; buffers: B
   if (batch.has(BATCH.compression)) throw new UnsupportedArrow('compressed Arrow')
   const buffers = batch.longs(BATCH.buffers, 2).map(([offset, length]) => slice(body, offset, length))
   const rows = batch.longs(BATCH.nodes, 2).map(([length]) => length)
-  const mostRows = body.length * 8 + MOST_ROWS_WITHOUT_BYTES
-  if (rows.some((count) => count < 0 || count > mostRows) || (rows[0] ?? 0) > batch.integer(BATCH.length, 8)) {
+  if (rows.some((count) => count < 0) || (rows[0] ?? 0) > batch.integer(BATCH.length, 8)) {
     throw new MalformedArrow('a column has more rows than its batch can hold')
+  }
+  if (rows.some((count) => count > body.length * 8 + MOST_ROWS_WITHOUT_BYTES)) {
+    throw new UnsupportedArrow('an Arrow column of over a million rows that take no bytes')
   }
   if (batch.longs(BATCH.variadicCounts, 1).some(([count]) => count < 0 || count > buffers.length)) {
     throw new MalformedArrow('a column has more buffers than its batch')

@@ -1,5 +1,6 @@
 import {tableFromIPC, type Batch} from '@uwdata/flechette'
-import {damaged, messageOf, unsupported, type StatectlError} from '../../model/errors.js'
+import {damaged, messageOf, toStatectlError, unsupported, type StatectlError} from '../../model/errors.js'
+import {TooLarge} from '../../model/heap.js'
 import {cellReader, fieldNames, objectReader, type CellReader} from './cells.js'
 import {MalformedArrow, UnsupportedArrow} from './flatbuffer.js'
 import {guardStream} from './guard.js'
@@ -70,7 +71,9 @@ function namingErrors(read: CellReader, source: ArrowSource): CellReader {
 
 /** The library has no error type of its own: whatever it throws, the bytes were at fault. */
 function named(error: unknown, {file, part}: ArrowSource): StatectlError {
+  if (error instanceof TooLarge) return error.within(file)
   if (error instanceof UnsupportedArrow) return unsupported(file, `${error.message}, in ${part},`)
+  if (/string length|string longer/.test(messageOf(error))) return toStatectlError(error)
   const reason = error instanceof MalformedArrow ? error.message : `it points outside itself (${messageOf(error)})`
   return damaged(file, `${part} is not a valid Arrow stream: ${reason}`, error)
 }

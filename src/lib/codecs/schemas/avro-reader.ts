@@ -1,5 +1,6 @@
 import {isUtf8} from 'node:buffer'
 import avro from 'avsc'
+import {countItem} from '../../model/heap.js'
 import {RawJson, toInt64, undecoded, type Int64, type Json} from '../../model/json.js'
 import {decimalText} from '../decimal.js'
 import {shortestFloat} from '../serdes.js'
@@ -85,7 +86,7 @@ export class AvroReader {
         return this.read(pick(type.types, this.int()))
       case 'array': {
         const items: Json[] = []
-        this.blocks(() => items.push(this.read(type.itemsType)))
+        this.blocks(() => countItem(items.push(this.read(type.itemsType))))
         return items
       }
       case 'map': {

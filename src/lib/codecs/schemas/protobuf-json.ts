@@ -1,4 +1,5 @@
 import protobuf from 'protobufjs'
+import {countItem} from '../../model/heap.js'
 import {isJsonObject, stringifyJson, toInt64, undecoded, type Json} from '../../model/json.js'
 import {shortestFloat} from '../serdes.js'
 import {bytesOf, setField} from './schema.js'
@@ -37,6 +38,7 @@ function fromMap(field: protobuf.MapField, entries: Fields): Json {
 }
 
 function fromValue({type, resolvedType}: protobuf.FieldBase, value: unknown): Json {
+  countItem(0)
   if (resolvedType instanceof protobuf.Type) return value ? fromMessage(resolvedType, value) : {}
   if (resolvedType) return resolvedType.valuesById[value as number] ?? (value as number)
   if (type === 'bytes') return undecoded(Buffer.from(value as Uint8Array))

@@ -1,6 +1,7 @@
 import {createRequire} from 'node:module'
 import protobuf from 'protobufjs'
 import {messageOf} from '../../model/errors.js'
+import {requireHeap} from '../../model/heap.js'
 import {canBeUnset, fromMessage, toMessage} from './protobuf-json.js'
 import type {Schema} from './schema.js'
 
@@ -15,6 +16,9 @@ const BUILT_IN: Record<string, string | undefined> = {
     'package google.type; message Money {string currency_code = 1; int64 units = 2; int32 nanos = 3;}',
   'google/type/latlng.proto': 'package google.type; message LatLng {double latitude = 1; double longitude = 2;}',
 }
+
+/** The library cannot be stopped once it has begun, and makes an object of a number that takes one byte. */
+const DECODED_BYTES_A_BYTE = 48
 
 /** The outermost messages of a file, in order. `imported` gives the text of a file that it imports. */
 export function parseProto(text: string, imported: (name: string) => string | undefined): protobuf.Type[] {
@@ -46,6 +50,7 @@ export function messagesIn(namespace: protobuf.NamespaceBase): protobuf.Type[] {
 export function protobufSchema(type: protobuf.Type): Schema {
   return {
     read(bytes) {
+      requireHeap(DECODED_BYTES_A_BYTE * bytes.length)
       const reader = protobuf.Reader.create(bytes)
       reader.discardUnknown = false
       return fromMessage(type, type.decode(reader))

@@ -2,10 +2,11 @@ import type {Codec} from '../../model/codec.js'
 import {mapConcurrently} from '../../model/collections.js'
 import {messageOf, StatectlError} from '../../model/errors.js'
 import {stringifyJson, undecoded} from '../../model/json.js'
+import {shortened} from '../../model/quantities.js'
 import {jsonCodec} from '../basic.js'
 import {FRAME_BYTES, schemaIdOf} from '../framing.js'
 import {RegistryClient, type RegisteredSchema} from './registry-client.js'
-import {bytesOf, Misfit, schemaCodec, type Reading, type Schema} from './schema.js'
+import {bytesOf, Misfit, misfitOf, schemaCodec, type Reading, type Schema} from './schema.js'
 
 const REQUESTS_AT_ONCE = 8
 /** Bytes that only look framed name a new id in every record, and must not flood the registry. */
@@ -64,7 +65,7 @@ class RegistryReading implements Reading {
       const {start, schema} = this.unframe(bytes)
       return schema.read(bytes.subarray(start))
     } catch (error) {
-      throw error instanceof Misfit ? error : new Misfit(`the bytes do not follow schema id ${schemaIdOf(bytes)}`)
+      throw misfitOf(error, `the bytes do not follow schema id ${schemaIdOf(bytes)}`)
     }
   }
 
@@ -96,7 +97,7 @@ class RegistryReading implements Reading {
       return await this.compile(registered)
     } catch (error) {
       if (error instanceof StatectlError) throw error
-      return new Misfit(`schema id ${id} cannot be used: ${messageOf(error).slice(0, 200)}`)
+      return new Misfit(`schema id ${id} cannot be used: ${shortened(messageOf(error), 200)}`)
     }
   }
 
@@ -121,7 +122,8 @@ class RegistryReading implements Reading {
     const visit = async ({references}: RegisteredSchema): Promise<void> => {
       for (const reference of references ?? []) {
         if (seen.has(reference.name)) continue
-        if (seen.add(reference.name).size > MOST_REFERENCES) throw new Error('it has too many references')
+        if (seen.add(reference.name).size > MOST_REFERENCES)
+          throw new Error(`it has over ${MOST_REFERENCES} references`)
         const found = await this.client.byReference(reference)
         if (!found) throw new Error(`version ${reference.version} of "${reference.subject}" is not in the registry`)
         await visit(found)

@@ -1,7 +1,9 @@
 import {readFileSync} from 'node:fs'
 import type {Codec} from '../../model/codec.js'
 import {hasCode, messageOf, StatectlError, usage} from '../../model/errors.js'
+import {countItem, TooLarge} from '../../model/heap.js'
 import {isJsonObject, type Json} from '../../model/json.js'
+import {shortened} from '../../model/quantities.js'
 import {FRAME_BYTES, schemaIdOf} from '../framing.js'
 import {parseTyped} from '../serdes.js'
 
@@ -30,7 +32,7 @@ export function schemaCodec(name: string, reading: Reading, sample?: readonly Bu
     try {
       return {value: reading.read(bytes)}
     } catch (error) {
-      return {reason: error instanceof Misfit ? error.message : 'the bytes do not follow the schema'}
+      return {reason: misfitOf(error, 'the bytes do not follow the schema').message}
     }
   }
   return {
@@ -50,6 +52,14 @@ export function schemaCodec(name: string, reading: Reading, sample?: readonly Bu
 /** Why bytes do not decode, in words that many records share. */
 export class Misfit extends Error {}
 
+/** What a failure to read means. A limit of ours is not blamed on the bytes. */
+export function misfitOf(error: unknown, otherwise: string): Misfit {
+  if (error instanceof TooLarge) throw error
+  if (error instanceof Misfit) return error
+  const isTooDeep = /call stack size|max(imum)? (nesting )?depth/i.test(messageOf(error))
+  return new Misfit(isTooDeep ? 'nested deeper than statectl reads' : otherwise)
+}
+
 /** A schema from a file, for items that are bare or have a frame, whose length `frameBytes` gives. */
 export function fileReading(schema: Schema, frameBytes: (bytes: Buffer) => number | undefined): Reading {
   const split = (bytes: Buffer): {start: number; value: Json} => {
@@ -57,14 +67,14 @@ export function fileReading(schema: Schema, frameBytes: (bytes: Buffer) => numbe
       return {start: 0, value: schema.read(bytes)}
     } catch (error) {
       const start = frameBytes(bytes)
-      if (start === undefined) throw error
+      if (start === undefined || error instanceof TooLarge) throw error
       try {
         return {start, value: schema.read(bytes.subarray(start))}
       } catch (cause) {
         const id = schemaIdOf(bytes)
         throw id === undefined || bytes.length === FRAME_BYTES
           ? cause
-          : new Misfit(`written with schema id ${id}, which is not this schema`)
+          : misfitOf(cause, `written with schema id ${id}, which is not this schema`)
       }
     }
   }
@@ -91,7 +101,7 @@ export function readSchemaFile(path: string): string {
 
 export function badSchema(path: string, cause: unknown, hint = 'Check the schema and its path.'): StatectlError {
   if (cause instanceof StatectlError) return cause
-  return new StatectlError('BAD_INPUT', `${path}: ${messageOf(cause).slice(0, 300)}`, {hint, file: path, cause})
+  return new StatectlError('BAD_INPUT', `${path}: ${shortened(messageOf(cause), 300)}`, {hint, file: path, cause})
 }
 
 /** The bytes of `{"$hex": "..."}`. */
@@ -102,6 +112,7 @@ export function bytesOf(value: Json | undefined): Buffer | undefined {
 
 /** Sets a field even if it is named `__proto__`. */
 export function setField(object: Record<string, Json>, name: string, value: Json): void {
+  countItem(0)
   if (name === '__proto__') Object.defineProperty(object, name, {value, enumerable: true, configurable: true})
   else object[name] = value
 }

@@ -1,4 +1,4 @@
-import {damaged} from '../../model/errors.js'
+import {damaged, unsupported} from '../../model/errors.js'
 import {JsonNode} from '../../system/json-node.js'
 
 const [QUOTE, BACKSLASH, COMMA, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('"\\,[]{}')
@@ -50,7 +50,7 @@ export class MemberSplitter {
     if (start < chunk.length) this.pending.push(chunk.subarray(start))
     this.chunkOffset += chunk.length
     if (this.chunkOffset - this.memberOffset > MOST_MEMBER_BYTES)
-      throw damaged(this.file, 'has an entry of over 500 MiB')
+      throw unsupported(this.file, 'an entry of over 500 MiB')
     return members
   }
 
@@ -80,7 +80,7 @@ export class MemberSplitter {
 
   private addToOutline(byte: number): void {
     if (this.outlineBytes.push(byte) > MOST_OUTLINE_BYTES)
-      throw damaged(this.file, `has too much beside its ${this.field}`)
+      throw damaged(this.file, `has over 1 MiB beside its ${this.field}`)
     if (this.state === 'after' || !this.isStructure(byte) || this.depth !== 2) return
     if (this.fieldName.test(String.fromCharCode(...this.outlineBytes.slice(-100)))) this.state = 'inside'
   }

@@ -1,6 +1,7 @@
-import {damaged, hasCode} from '../../model/errors.js'
+import {damaged, hasCode, unsupported} from '../../model/errors.js'
 import {toInt64} from '../../model/json.js'
 import type {Location} from '../../model/location.js'
+import {shortened} from '../../model/quantities.js'
 import type {Offset} from '../../model/table.js'
 
 /** What Kafka stores for an offset that it does not know. */
@@ -26,6 +27,8 @@ export function parseCheckpointFile(data: Buffer, address: string): Offset[] {
   if (/^\uFEFF|^\uFFFD\uFFFD/.test(version)) {
     throw damaged(address, 'starts with a byte-order mark, which Kafka cannot read: save it as plain UTF-8')
   }
+  if (/^[1-9]\d?$/.test(version) && /^\d+$/.test(count))
+    throw unsupported(address, `version ${version} of an offsets file`)
   if (version !== '0') throw damaged(address, `line 1 should be the format version 0, not ${quote(version)}`)
   if (!/^\d+$/.test(count)) throw damaged(address, `line 2 should be the number of entries, not ${quote(count)}`)
   const entries = lines.map((line, index) => {
@@ -51,5 +54,5 @@ export function topicPartition({topic, partition}: Offset): string {
 }
 
 function quote(line: string): string {
-  return JSON.stringify(line.slice(0, 80))
+  return JSON.stringify(shortened(line, 80))
 }

@@ -1,5 +1,5 @@
 import type {Database} from '../../../backends/rocksdb/database.js'
-import {damaged} from '../../model/errors.js'
+import {damaged, unsupported} from '../../model/errors.js'
 import {readInt64} from '../../model/json.js'
 import {recordAt} from '../../model/records.js'
 import type {Offset} from '../../model/table.js'
@@ -53,9 +53,10 @@ async function readFamily({families, address}: Database): Promise<StoredOffsets>
 }
 
 export function parsePosition(data: Buffer, address: string): Offset[] {
+  if (data[0] > 0) throw unsupported(address, `version ${data[0]} of a stored position`)
   let at = 1
   const take = (length: number): number => {
-    if (data[0] !== 0 || at + length > data.length) throw damaged(address, 'its stored position is malformed')
+    if (at + length > data.length) throw damaged(address, 'its stored position is malformed')
     return (at += length) - length
   }
   const position: Offset[] = []

@@ -15,13 +15,14 @@ export interface CheckpointEntry {
   readonly engine: string
   readonly job?: string
   readonly type?: string
-  readonly status: Checkpoint['status']
+  /** 'unsupported': its manifest may well be sound, but this release cannot read it. */
+  readonly status: Checkpoint['status'] | 'unsupported'
   readonly createdAt: number | null
   /** Its manifests and every file that it needs, as stored. */
   readonly bytes: number
   /** The part of `bytes` that no other checkpoint in the root needs. */
   readonly uniqueBytes?: number
-  /** Why it is damaged. */
+  /** Why it is damaged or unsupported. */
   readonly problem?: string
   readonly warnings?: readonly string[]
 }
@@ -66,7 +67,7 @@ export async function latestCheckpoint(address: string, access: Access, context:
 
 export function describeCheckpoint(engine: string, checkpoint: Checkpoint, inventory: Inventory): CheckpointEntry {
   const {id, location, job, type, createdAt, manifests, files, unreadable, warnings, facts} = checkpoint
-  const status = inventory.statusOf(checkpoint)
+  const status = unreadable?.code === 'UNSUPPORTED' ? 'unsupported' : inventory.statusOf(checkpoint)
   const faulty = status === 'damaged' ? files.filter((file) => inventory.problemOf(file) !== undefined) : []
   const more = faulty.length > 1 ? `, and ${faulty.length - 1} more` : ''
   return {

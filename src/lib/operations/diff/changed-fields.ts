@@ -1,3 +1,4 @@
+import {countItem} from '../../model/heap.js'
 import {isJsonObject, type Json} from '../../model/json.js'
 import {parsed} from '../../system/parse-json.js'
 import {canonical} from './canonical.js'
@@ -17,10 +18,11 @@ export function changedFields(before: Json | undefined, after: Json | undefined,
   if (depth < DEEPEST && isJsonObject(a) && isJsonObject(b)) {
     const own = (object: typeof a, field: string): Json | undefined =>
       Object.hasOwn(object, field) ? object[field] : undefined
-    const fields = [...new Set([...Object.keys(a), ...Object.keys(b)])]
-    return fields.flatMap((field) =>
-      changedFields(own(a, field), own(b, field), path ? `${path}.${field}` : field, depth + 1),
-    )
+    const fields = Object.keys(a).concat(Object.keys(b).filter((field) => !Object.hasOwn(a, field)))
+    return fields.flatMap((field, index) => {
+      countItem(index)
+      return changedFields(own(a, field), own(b, field), path ? `${path}.${field}` : field, depth + 1)
+    })
   }
   const isSame = a !== undefined && b !== undefined && canonical(a) === canonical(b)
   return isSame ? [] : [{path, before, after}]

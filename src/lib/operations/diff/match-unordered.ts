@@ -1,4 +1,5 @@
 import {groupBy} from '../../model/collections.js'
+import {requireHeap} from '../../model/heap.js'
 import {RawJson, stringifyJson, type Json} from '../../model/json.js'
 import type {RecordBatch, RecordDetails, StateRecord} from '../../model/records.js'
 import {parsed} from '../../system/parse-json.js'
@@ -30,6 +31,8 @@ interface Entry extends Sortable, Pick<StateRecord, 'timestamp'> {
 }
 
 const ENTRY_OVERHEAD = 200
+/** A value that went through the temporary file comes back onto the heap. */
+const ENTRY_COPIES = 2
 const DIFFERENCES_PER_YIELD = 1000
 const GROUPS_PER_YIELD = 20_000
 
@@ -66,6 +69,7 @@ export async function* matchUnordered(
 async function fill(sort: ExternalSort<Entry>, side: UnorderedSide, {byTimestamp}: MatchOptions): Promise<void> {
   for await (const batch of side.batches) {
     for (let index = 0; index < batch.count; index++) {
+      requireHeap(ENTRY_COPIES * (batch.valueEnds[index] - batch.valueStarts[index]))
       const key = batch.keys.toString('latin1', batch.keyStarts[index], batch.keyEnds[index])
       const value = batch.values.toString('latin1', batch.valueStarts[index], batch.valueEnds[index])
       const timestamp = batch.timestamps?.[index]

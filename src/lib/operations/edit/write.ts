@@ -1,5 +1,6 @@
 import type {Context} from '../../model/context.js'
 import {notFound, refused, usage} from '../../model/errors.js'
+import {someOf} from '../../model/quantities.js'
 import {commandLine} from '../../model/shell.js'
 import {storeName, tableName, type Table, type TableId} from '../../model/table.js'
 import {formatTime} from '../../model/time.js'
@@ -138,9 +139,8 @@ function theOnlyTable(tables: readonly Table[], address: string): Table {
   const flags = (['application', 'store', 'partition'] as const)
     .filter((field) => tables.some((table) => table[field] !== tables[0][field]))
     .map((field) => `--${field}`)
-  const names = tables.slice(0, NAMES_SHOWN).map(tableName).join(', ')
   throw usage(
-    `More than one table at ${address} could be meant: ${names}${tables.length > NAMES_SHOWN ? ', ...' : ''}`,
+    `More than one table at ${address} could be meant: ${someOf(tables.map(tableName), NAMES_SHOWN)}`,
     `Name one with ${flags.join(' and ')}.`,
   )
 }

@@ -1,6 +1,6 @@
 import type {Context} from '../../model/context.js'
 import {usage, type StatectlError} from '../../model/errors.js'
-import {plural} from '../../model/quantities.js'
+import {plural, someOf} from '../../model/quantities.js'
 import {filterRecords, isDelete} from '../../model/records.js'
 import type {Snapshot} from '../../model/snapshot.js'
 import {tableName, type Kind, type Table, type TableId} from '../../model/table.js'
@@ -117,7 +117,7 @@ class ExportJob {
     if (this.failures.length > 0) this.context.warn('The export is incomplete: it holds only what could be read.')
     const empty = this.emptyTables()
     if (empty.length === 0 || format === 'parquet') return
-    const names = empty.slice(0, 3).map(tableName).join(', ') + (empty.length > 3 ? ', …' : '')
+    const names = someOf(empty.map(tableName), 3)
     this.context.note(
       `Only Parquet keeps a table with no records, so this file lacks ${plural(empty.length, 'table')}: ${names}`,
     )

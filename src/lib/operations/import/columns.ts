@@ -1,3 +1,4 @@
+import {someOf} from '../../model/quantities.js'
 import {BYTES_FIELDS, STAMP_FIELD} from '../export/stamp.js'
 import {CSV_COLUMNS} from '../records/csv-lines.js'
 import {excerpt, looseName, RowProblem} from './input/row.js'
@@ -67,7 +68,7 @@ export class ColumnFinder {
 }
 
 export function missingField(name: string, flag: string, names: readonly string[]): RowProblem {
-  const present = names.slice(0, 20).map(excerpt).join(', ') || 'none'
+  const present = someOf(names.map(excerpt), 20) || 'none'
   return new RowProblem(
     `the row has no field "${name}". Its fields: ${present}`,
     `Correct the row, or name another field with ${flag}.`,

@@ -3,6 +3,7 @@ import {BatchBuilder} from '../../model/batch-builder.js'
 import type {Codec} from '../../model/codec.js'
 import type {Context} from '../../model/context.js'
 import {hasCode, usage} from '../../model/errors.js'
+import {someOf} from '../../model/quantities.js'
 import {storeName, tableName, type Kind, type Table, type TableId} from '../../model/table.js'
 import type {Loader, TableDescription, TableLoader} from '../../stores/load.js'
 import {TYPED, type Stamp} from '../export/stamp.js'
@@ -139,7 +140,7 @@ export class Targets {
         (partition === undefined || each.partition === partition),
     )
     if (candidates.length > 1) {
-      const names = candidates.slice(0, 4).map(tableName).join(', ')
+      const names = someOf(candidates.map(tableName), 4)
       throw usage(
         `The rows do not say which table they belong to: ${names}`,
         'Pass --partition, or give them partition and application fields.',

@@ -1,6 +1,7 @@
 import type {VersioningCapability} from '../../model/capabilities/versioning.js'
 import {groupBy} from '../../model/collections.js'
 import {notFound, usage} from '../../model/errors.js'
+import {someOf} from '../../model/quantities.js'
 import type {Snapshot} from '../../model/snapshot.js'
 import {storeName, type Table} from '../../model/table.js'
 
@@ -49,9 +50,8 @@ function theOnly(stores: readonly Store[], {location}: Snapshot): Store {
   if (stores.length === 1) return stores[0]
   const severalApplications = new Set(stores.map(([{application}]) => application)).size > 1
   const names = stores.map(([table]) => (severalApplications ? storeName(table) : table.store))
-  const more = names.length > NAMES_SHOWN ? ` and ${names.length - NAMES_SHOWN} more` : ''
   throw usage(
-    `More than one store at ${location} could be meant: ${names.slice(0, NAMES_SHOWN).join(', ')}${more}`,
+    `More than one store at ${location} could be meant: ${someOf(names, NAMES_SHOWN)}`,
     `Name one with ${severalApplications ? '--application and ' : ''}--store.`,
   )
 }

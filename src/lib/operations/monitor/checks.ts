@@ -118,6 +118,8 @@ function checkRoot(location: string, {checkpoints, latest}: RootSample, limits: 
       const hint = `Put the files back, or restore from another checkpoint. For all the damage: ${verify}`
       findings.push({severity: 'error', code: isLatest ? 'latest-checkpoint-broken' : 'damaged', where, message, hint})
     }
+    for (const {location: where, problem = ''} of series.filter(({status}) => status === 'unsupported'))
+      findings.push(unreadable(where, {code: 'UNSUPPORTED', message: problem}))
     const newest = series[series.length - 1]
     if (newest.status === 'incomplete') {
       const message = `The newest checkpoint, ${newest.id}, is incomplete: it is still being written, or it failed.`
@@ -126,7 +128,8 @@ function checkRoot(location: string, {checkpoints, latest}: RootSample, limits: 
     }
   }
   const newestTime = checkpoints.reduce(
-    (newest, {status, createdAt}) => (status === 'complete' ? Math.max(newest, createdAt ?? 0) : newest),
+    (newest, {status, createdAt}) =>
+      status === 'complete' || status === 'unsupported' ? Math.max(newest, createdAt ?? 0) : newest,
     0,
   )
   if (latest && newestTime > 0 && now - newestTime > limits.staleCheckpointAfter) {

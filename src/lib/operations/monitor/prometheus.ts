@@ -80,7 +80,7 @@ function addRoot(
   time: number,
 ): void {
   const byStatus = groupBy(checkpoints, ({status}) => status)
-  for (const status of ['complete', 'incomplete', 'damaged'] as const)
+  for (const status of ['complete', 'incomplete', 'damaged', 'unsupported'] as const)
     series.set('checkpoints', {...labels, status}, byStatus.get(status)?.length ?? 0)
   const createdAt = latest?.createdAt ?? undefined
   series.set('checkpoints_bytes', labels, bytes)

@@ -163,10 +163,15 @@ async function notARoot({location}: Site, snapshot: Snapshot): Promise<StatectlE
   return notFound(`${where} holds ${snapshot.engine} state, not checkpoints`, `See it with: statectl ls ${where}`)
 }
 
+/** Until it finds something of its own, an engine may give up after this many entries of a directory. */
+const FEWEST_PROBED = 32
+
 function unrecognised({location, entry, children}: Site): StatectlError {
   const isEmpty = entry.isDirectory ? children.length === 0 : entry.bytes === 0
+  const limit =
+    children.length > FEWEST_PROBED ? `, though not all of its ${children.length} entries were looked into` : ''
   return notFound(
-    `${location.toString()} ${isEmpty ? 'is empty' : 'holds no state that statectl recognises'}`,
+    `${location.toString()} ${isEmpty ? 'is empty' : 'holds no state that statectl recognises'}${limit}`,
     'Point at a Kafka Streams state.dir, a checkpoint root, or a RocksDB, LMDB, SQLite or statectl store.',
   )
 }

@@ -1,6 +1,7 @@
 import {distance} from 'fastest-levenshtein'
 import {notFound} from '../../model/errors.js'
 import {matchesPattern} from '../../model/patterns.js'
+import {someOf} from '../../model/quantities.js'
 import type {TableId} from '../../model/table.js'
 
 /** What `--application`, `--store` and `--partition` ask for. */
@@ -45,6 +46,5 @@ function offer(what: string, wanted: string, names: readonly string[]): string {
   const farness = (name: string): number => (name.toLowerCase().includes(bare) ? 0 : distance(bare, name.toLowerCase()))
   const nearest = [...new Set(names)].sort((a, b) => farness(a) - farness(b))
   if (nearest.length === 0) return `It has no ${what}.`
-  const more = nearest.length > NAMES_SHOWN ? ` and ${nearest.length - NAMES_SHOWN} more` : ''
-  return `Its ${what}, nearest first: ${nearest.slice(0, NAMES_SHOWN).join(', ')}${more}.`
+  return `Its ${what}, nearest first: ${someOf(nearest, NAMES_SHOWN)}.`
 }

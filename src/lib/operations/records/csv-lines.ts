@@ -1,3 +1,4 @@
+import {requireHeap} from '../../model/heap.js'
 import {stringifyJson, type Json} from '../../model/json.js'
 import type {Matches} from './query.js'
 import type {Row} from './row-decoder.js'
@@ -25,12 +26,15 @@ export const CSV_COLUMNS = [
 
 const STARTS_FORMULA = /^(?:[\t\r]|\s*[=+\-@])/
 const PLAIN_NUMBER = /^[+-]?\d+(\.\d+)?(e[+-]?\d+)?$/i
+/** Doubling the quotes of a text takes this many times its size. */
+const QUOTING_COPIES = 8
 
 /** Text that a spreadsheet would run as a formula gets an apostrophe in front. */
 export function csvLine(cells: readonly (Json | undefined)[], delimiter = ','): string {
   const texts = cells.map((cell) => {
     if (cell === undefined || cell === null) return ''
     const text = typeof cell === 'string' ? cell : stringifyJson(cell)
+    requireHeap(QUOTING_COPIES * text.length)
     const inert = STARTS_FORMULA.test(text) && !PLAIN_NUMBER.test(text) ? `'${text}` : text
     return text === '' || /[",;\t\r\n]|^\s|\s$/.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert
   })

@@ -1,5 +1,6 @@
 import {hexCodec, stringCodec} from '../../codecs/basic.js'
 import type {Context} from '../../model/context.js'
+import {requireHeap, TooLarge} from '../../model/heap.js'
 import {undecoded, type Int64, type Json} from '../../model/json.js'
 import {plural} from '../../model/quantities.js'
 import {keyAt, valueAt, type Header, type RecordBatch, type RecordDetails} from '../../model/records.js'
@@ -18,6 +19,8 @@ export type RowDetails = Omit<RecordDetails, 'headers' | 'validTo'> & {
 export type Row = TableId & RowDetails & {readonly key: Json; readonly value: Json}
 
 const REASONS_SHOWN = 5
+/** As text or hex. Codecs that build more than that ask for it themselves. */
+const DECODED_BYTES_A_BYTE = 2
 
 /** Decodes one table's records for output, and counts the bytes that do not fit their codec. */
 export class RowDecoder {
@@ -72,8 +75,13 @@ export class RowDecoder {
 
   decode(side: Side, bytes: Buffer): Json {
     const codec = this.codecs[side]
-    const decoded = codec.decode(bytes)
-    if (decoded !== undefined) return decoded
+    try {
+      requireHeap(DECODED_BYTES_A_BYTE * bytes.length)
+      const decoded = codec.decode(bytes)
+      if (decoded !== undefined) return decoded
+    } catch (error) {
+      throw error instanceof TooLarge ? error.within(tableName(this.table)) : error
+    }
     const counts = this.misfits[side]
     const reason = codec.explain?.(bytes) ?? ''
     const counted = counts.has(reason) || counts.size < REASONS_SHOWN ? reason : ''

@@ -137,7 +137,10 @@ function checkId(id: TableId): void {
     throw usage(`A partition is a whole number from 0, not ${String(id.partition)}`)
   }
   if (Buffer.byteLength(tableKey(id)) > MAX_NAME_BYTES) {
-    throw usage(`The store name "${id.store.slice(0, 40)}..." is too long`, 'Keep it under 1,000 bytes.')
+    throw usage(
+      `The store name "${id.store.slice(0, 40)}..." is too long`,
+      'With its application and partition, it may take 1,024 bytes.',
+    )
   }
 }
 

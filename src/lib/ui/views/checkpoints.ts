@@ -11,7 +11,12 @@ import {fieldList, textTable, type Column} from '../text-table.js'
 import {factFields, factTables} from './facts.js'
 import {formatOffset, tablesView} from './tables.js'
 
-const STATUS_STYLES: Record<Checkpoint['status'], Style> = {complete: 'green', incomplete: 'yellow', damaged: 'red'}
+const STATUS_STYLES: Record<CheckpointEntry['status'], Style> = {
+  complete: 'green',
+  incomplete: 'yellow',
+  unsupported: 'yellow',
+  damaged: 'red',
+}
 const ROWS_SHOWN = 20
 
 type Dated = Pick<CheckpointEntry, 'status' | 'createdAt'>

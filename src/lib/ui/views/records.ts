@@ -4,7 +4,7 @@ import type {Row, RowDetails} from '../../operations/records/row-decoder.js'
 import {paint, printable} from '../terminal.js'
 import {fieldList, textTable, type Column} from '../text-table.js'
 import {tableIdColumns} from './tables.js'
-import {timeCell, valueCell, valueLines} from './values.js'
+import {timeCell, valueCell, valueText} from './values.js'
 
 const MOST_SHOWN_IN_FULL = 3
 
@@ -61,7 +61,7 @@ export function wholeRecordsView(rows: readonly Row[]): string {
 export function wholeRecord(row: Row): string {
   const details = [...IDENTITY_COLUMNS, ...DETAIL_COLUMNS].map(({title, cell}) => [title, cell(row)] as const)
   const fields = fieldList({store: tableName(row), key: valueCell(row.key), ...Object.fromEntries(details)})
-  return [fields, ...valueLines(row.value)].join('\n')
+  return `${fields}\n${valueText(row.value)}`
 }
 
 /** The versions of one key, which the user has just typed, so that the values get the room. */

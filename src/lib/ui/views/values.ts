@@ -1,6 +1,7 @@
 import {RawJson, stringifyJson, type Int64, type Json} from '../../model/json.js'
+import {shortened} from '../../model/quantities.js'
 import {formatTime} from '../../model/time.js'
-import {printable} from '../terminal.js'
+import {printableLines} from '../terminal.js'
 
 const LONGEST_CELL = 400
 const JSON_TOKEN = /"(?:[^"\\]+|\\.)*"|\{\s*\}|\[\s*\]|[{}[\],:]|[^\s{}[\],:"]+/g
@@ -9,8 +10,8 @@ const DEEPEST_INDENT = 40
 
 /** A key or value on one line, for a table. The empty string shows as `""`. */
 export function valueCell(value: Json): string {
-  const text = typeof value === 'string' && value !== '' ? value : stringifyJson(value)
-  return text.length > LONGEST_CELL ? `${text.slice(0, LONGEST_CELL)}…` : text
+  const start: unknown = Array.isArray(value) ? value.slice(0, LONGEST_CELL) : value
+  return shortened(typeof value === 'string' && value !== '' ? value : stringifyJson(start), LONGEST_CELL)
 }
 
 export function timeCell(time: Int64 | null | undefined, whenNull = '-'): string | undefined {
@@ -18,11 +19,10 @@ export function timeCell(time: Int64 | null | undefined, whenNull = '-'): string
   return time === null ? whenNull : formatTime(time)
 }
 
-/** A whole value, indented if it is JSON, as lines that are safe to show. */
-export function valueLines(value: Json): string[] {
-  if (typeof value === 'string') return value === '' ? ['""'] : value.split('\n').map(printable)
-  const text = value instanceof RawJson ? reindent(value.text) : stringifyJson(value, '  ')
-  return text.split('\n').map(printable)
+/** A whole value, indented if it is JSON, and safe to show. */
+export function valueText(value: Json): string {
+  if (typeof value === 'string') return printableLines(value || '""')
+  return printableLines(value instanceof RawJson ? reindent(value.text) : stringifyJson(value, '  '))
 }
 
 /** Works on tokens, so that numbers keep their spelling. */

@@ -12,6 +12,7 @@ import {TextScreen} from './text-screen.js'
 
 const DIFFERENCES_SHOWN = 500
 const STATUS_STYLES: Record<CheckpointEntry['status'], Style | undefined> = {
+  unsupported: 'yellow',
   complete: undefined,
   incomplete: 'yellow',
   damaged: 'red',

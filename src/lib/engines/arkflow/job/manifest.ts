@@ -1,4 +1,4 @@
-import {damaged} from '../../../model/errors.js'
+import {damaged, unsupported} from '../../../model/errors.js'
 import {stringifyJson, type JsonObject} from '../../../model/json.js'
 import {staysInside, type Location} from '../../../model/location.js'
 import type {Offset} from '../../../model/table.js'
@@ -98,13 +98,24 @@ function verifyChecksum(json: JsonNode): void {
   const checksumOf = (isAsWritten: boolean): bigint =>
     new Fnv64('1').update(Buffer.from(checksumInput(json, isAsWritten))).value
   const computed = checksumOf(false)
-  if (computed !== recorded && checksumOf(true) !== recorded) {
-    throw damaged(json.file, `its content has the checksum ${computed}, but it records ${recorded}`)
+  if (computed === recorded || checksumOf(true) === recorded) return
+  // No changed byte adds a field to all the known ones. A later build does, and its checksum covers that too.
+  const known = ['checksum', ...Object.keys(coveredFields(json, true))]
+  const added = Object.keys(json.object()).find((name) => !known.includes(name))
+  if (added !== undefined && known.every((name) => json.has(name))) {
+    throw unsupported(json.file, `a manifest whose checksum covers the field ${JSON.stringify(added)}`)
   }
+  throw damaged(json.file, `its content has the checksum ${computed}, but it records ${recorded}`)
 }
 
 function checksumInput(json: JsonNode, isAsWritten: boolean): string {
-  type Spell = (node: JsonNode) => string
+  const fields = Object.entries(coveredFields(json, isAsWritten))
+  return `[${fields.flatMap(([name, spell]) => (spell ? spell(json.field(name)) : [])).join(',')}]`
+}
+
+type Spell = (node: JsonNode) => string
+
+function coveredFields(json: JsonNode, isAsWritten: boolean): Record<string, Spell | false> {
   const plain: Spell = (node) => stringifyJson(node.json())
   const struct = (...fields: string[]): Spell =>
     isAsWritten
@@ -121,7 +132,7 @@ function checksumInput(json: JsonNode, isAsWritten: boolean): string {
       const sorted = node.entries().sort(([a], [b]) => Buffer.compare(Buffer.from(a), Buffer.from(b)))
       return `{${sorted.map(([key, item]) => `${JSON.stringify(key)}:${value(item)}`).join(',')}}`
     }
-  const covered: Record<string, Spell | false> = {
+  return {
     checkpoint_id: plain,
     job_id: plain,
     job_version: plain,
@@ -134,6 +145,4 @@ function checksumInput(json: JsonNode, isAsWritten: boolean): string {
     state_snapshots: list(struct('task_id', 'node_id', 'uri', 'checksum', 'bytes')),
     format_version: plain,
   }
-  const texts = Object.entries(covered).flatMap(([name, spell]) => (spell ? spell(json.field(name)) : []))
-  return `[${texts.join(',')}]`
 }

@@ -1,11 +1,12 @@
-import {CompressionError} from '../../../../backends/compression/error.js'
+import {CompressionError, OversizeError} from '../../../../backends/compression/error.js'
 import {zstdDecompress} from '../../../../backends/compression/zstd.js'
 import {jsonCodec, stringCodec} from '../../../codecs/basic.js'
 import {toBatches} from '../../../model/batch-builder.js'
-import {damaged} from '../../../model/errors.js'
+import {damaged, unsupported} from '../../../model/errors.js'
 import {openNeeded, withFile} from '../../../model/file-access.js'
 import {bufferReader, readChunks} from '../../../model/file-reader.js'
 import type {Location} from '../../../model/location.js'
+import {formatBytes} from '../../../model/quantities.js'
 import type {RecordBatch, StateRecord} from '../../../model/records.js'
 import type {FileReader} from '../../../model/storage.js'
 import type {Table} from '../../../model/table.js'
@@ -51,6 +52,8 @@ async function openPlain(location: Location): Promise<FileReader> {
   try {
     return bufferReader(file.address, zstdDecompress(stored, most))
   } catch (error) {
+    if (error instanceof OversizeError)
+      throw unsupported(location, `zstd data that unpacks to over ${formatBytes(most)}`)
     throw error instanceof CompressionError ? damaged(location, error.message, error) : error
   }
 }

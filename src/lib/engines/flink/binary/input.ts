@@ -1,4 +1,5 @@
-import {damaged} from '../../../model/errors.js'
+import {damaged, unsupported} from '../../../model/errors.js'
+import {countItem, TooLarge} from '../../../model/heap.js'
 import {readInt64, type Int64} from '../../../model/json.js'
 
 /** Bytes that break their format. Whoever knows the file turns this into DAMAGED, with `blame`. */
@@ -7,10 +8,15 @@ export class Malformed extends Error {}
 /** The bytes end too soon. A reader that streams fetches more and tries again. */
 export class Truncated extends Malformed {}
 
+/** Bytes that may well be sound, but are past a limit of ours, which the message names. */
+export class BeyondLimit extends Malformed {}
+
 /** A value that only the job's own classes can read, so that its end is not known either. */
 export class Opaque extends Error {}
 
 export function blame(file: string, error: unknown): unknown {
+  if (error instanceof TooLarge) return error.within(file)
+  if (error instanceof BeyondLimit) return unsupported(file, error.message)
   return error instanceof Malformed ? damaged(file, error.message, error) : error
 }
 
@@ -111,7 +117,7 @@ export class Input {
   items<T>(count: number, read: (input: Input) => T): T[] {
     this.at = this.skip(count)
     const items: T[] = []
-    for (let index = 0; index < count; index++) items.push(read(this))
+    for (let index = 0; index < count; index++) countItem(items.push(read(this)))
     return items
   }
 
@@ -127,6 +133,7 @@ export class Input {
     const following = (): number => (text.remaining > 0 ? text.u8() & 0x3f : 0)
     const units: number[] = []
     while (text.remaining > 0) {
+      countItem(units.length)
       const first = text.u8()
       if (first < 0x80) units.push(first)
       else if (first < 0xe0) units.push(((first & 0x1f) << 6) | following())

@@ -1,4 +1,5 @@
-import {Malformed, type Input} from './input.js'
+import {countItem} from '../../../model/heap.js'
+import {BeyondLimit, Malformed, type Input} from './input.js'
 
 export type JavaValue = null | boolean | number | bigint | string | JavaObject
 
@@ -63,7 +64,7 @@ class JavaStream {
 
   private item(depth: number): JavaValue | JavaClass {
     const {input} = this
-    if (depth > MOST_DEPTH) throw new Malformed('has Java objects nested too deep')
+    if (depth > MOST_DEPTH) throw new BeyondLimit(`a Java object nested over ${MOST_DEPTH} levels deep`)
     const tag = input.u8()
     switch (tag) {
       case TAG.null:
@@ -90,7 +91,7 @@ class JavaStream {
   }
 
   private remember<T extends JavaValue | JavaClass>(item: T): T {
-    this.handles.push(item)
+    countItem(this.handles.push(item))
     return item
   }
 

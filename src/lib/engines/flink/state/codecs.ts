@@ -1,22 +1,24 @@
 import {EMPTY} from '../../../model/bytes.js'
 import type {Codec} from '../../../model/codec.js'
+import {countItem} from '../../../model/heap.js'
 import {undecoded, type Json} from '../../../model/json.js'
-import {Input, Malformed, Opaque} from '../binary/input.js'
+import {BeyondLimit, Input, Malformed, Opaque} from '../binary/input.js'
+import {eachCounted, eachJoined} from '../binary/lists.js'
 import {decoderOf} from '../types/decoders.js'
 import {describeType} from '../types/describe.js'
-import {jsonWriterOf} from '../types/json-writers.js'
+import {jsonWriterOf, listWriter, type JsonWriter} from '../types/json-writers.js'
 import {encodeKey, keySchemeOf} from '../types/keys.js'
 import type {DataType} from '../types/model.js'
 import type {Decoder} from '../types/scalars.js'
 import {splitReaderFor} from './kafka.js'
-import {isPlaceholder, readJoined} from './keyed-records.js'
+import {isPlaceholder} from './keyed-records.js'
 import type {Part, Schema} from './model.js'
 
 export function keyCodecOf(type: DataType): Codec {
   const scheme = keySchemeOf(type)
   return {
     ...codecOf(describeType(type, true), decoderOf(type, true)),
-    writeJson: quickJsonOf(type),
+    writeJson: quickJsonOf(jsonWriterOf(type)),
     encode: scheme && ((text) => encodeKey(scheme, text)),
   }
 }
@@ -25,18 +27,21 @@ export function keyCodecOf(type: DataType): Codec {
 export function valueCodecOf({schema, format}: Pick<Part, 'schema' | 'format'>): Codec {
   const name = describeType(schema.value, true)
   if (schema.stateType === 'list') {
-    const element = decoderOf(schema.hasTtl ? {kind: 'ttl', element: schema.value} : schema.value)
-    return codecOf(
-      `list<${name}>`,
-      format === 'heap' ? (input) => input.list(element) : (input) => readJoined(input, element),
-    )
+    const element: DataType = schema.hasTtl ? {kind: 'ttl', element: schema.value} : schema.value
+    const [each, readElement] = [format === 'heap' ? eachCounted : eachJoined, decoderOf(element)]
+    const readList: Decoder = (input) => {
+      const elements: Json[] = []
+      each(input, () => countItem(elements.push(readElement(input))))
+      return elements
+    }
+    return {...codecOf(`list<${name}>`, readList), writeJson: quickJsonOf(listWriter(element, each))}
   }
   const read = decoderOf(schema.value, true)
   const plain = codecOf(name, (input) => (input.remaining === 0 ? null : read(input)))
   const readSplit = schema.scope === 'operator' ? splitReaderFor(schema.name) : undefined
   return readSplit
     ? {name, decode: (bytes) => readSplit(bytes) ?? plain.decode(bytes)}
-    : {...plain, writeJson: quickJsonOf(schema.value)}
+    : {...plain, writeJson: quickJsonOf(jsonWriterOf(schema.value))}
 }
 
 /** For values that start with the position of their codec in `codecs`. */
@@ -63,8 +68,7 @@ export function describeSchema({stateType, key, namespace, mapKey, value, hasTtl
   return `${stateType} state${hasTtl ? ' with TTL' : ''}: ${types.join(', ')}`
 }
 
-function quickJsonOf(type: DataType): Codec['writeJson'] {
-  const write = jsonWriterOf(type)
+function quickJsonOf(write: JsonWriter): Codec['writeJson'] {
   const input = new Input(EMPTY)
   return (bytes, start, end, output) => {
     if (start === end) return false
@@ -82,14 +86,18 @@ function quickJsonOf(type: DataType): Codec['writeJson'] {
 
 function codecOf(name: string, read: Decoder): Codec {
   const input = new Input(EMPTY)
+  let limit: string | undefined
   return {
     name,
+    explain: () => limit,
     decode(bytes): Json | undefined {
+      limit = undefined
       try {
         const value = read(input.reset(bytes, 0, bytes.length))
         return input.remaining === 0 ? value : undefined
       } catch (error) {
         if (error instanceof Opaque) return undecoded(bytes)
+        if (error instanceof BeyondLimit) limit = `${error.message} is not supported`
         if (error instanceof Malformed) return undefined
         throw error
       }

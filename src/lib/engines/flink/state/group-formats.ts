@@ -120,10 +120,10 @@ export class HeapWalk extends GroupWalk {
     let [left, isLast] = [count, false]
     const step = (input: Input): boolean => {
       const start = input.at
-      records.readHeapEntry(input, state === this.wanted, isLast)
+      const isOver = records.readHeapEntry(input, state === this.wanted, isLast)
       if (input.at === start) throw new Malformed('has entries of no length')
       this.sizes[state] += input.at - start
-      return --left > 1 && !records.batch.full
+      return (!isOver || --left > 1) && !records.batch.full
     }
     try {
       while (left > 0) {
@@ -138,6 +138,7 @@ export class HeapWalk extends GroupWalk {
       return true
     } catch (error) {
       if (!(error instanceof Opaque)) throw error
+      records.openMap = undefined
       this.obstacle ??= {state: this.header.schemas[state].name, type: error.message}
       this.sizes[state] += feed.input.remaining
       return false

@@ -1,6 +1,6 @@
 import {unsupported} from '../../../model/errors.js'
 import type {FileReader} from '../../../model/storage.js'
-import {attempt, Input, Malformed} from '../binary/input.js'
+import {attempt, BeyondLimit, Input, Malformed} from '../binary/input.js'
 import {opaque, scalar, type DataType} from '../types/model.js'
 import {SnapshotReader} from '../types/snapshot-reader.js'
 import type {Schema} from './model.js'
@@ -43,29 +43,40 @@ export class Headers {
     const bytes = await file.read(0, Math.min(end, MOST_HEADER_BYTES))
     const identity = sort + bytes.toString('latin1')
     const parse = sort === 'keyed' ? parseKeyedHeader : parseOperatorHeader
-    const header = this.known.get(identity) ?? parse(new Input(bytes), file.address)
+    const header = this.known.get(identity) ?? parse(new Input(bytes), file.address, end > MOST_HEADER_BYTES)
     this.known.set(identity, header)
     return header
   }
 }
 
-function parseKeyedHeader(input: Input, address: string): Header {
+/** With `isCut`, the input may hold only the start of the header. */
+function parseKeyedHeader(input: Input, address: string, isCut: boolean): Header {
   const version = input.i32()
   if (version !== 6) throw wrongVersion(address, 'keyed', version)
   const isCompressed = input.bool()
   const snapshots = new SnapshotReader(input)
   const key = readWrapped(input, snapshots)
-  const infos = attempt(() => readMetaInfos(input, snapshots)) ?? findMetaInfos(input.bytes, true)
+  let infos = attempt(() => readMetaInfos(input, snapshots))
+  if (!infos) {
+    const starts = stateStarts(input.bytes)
+    if (input.bytes.readUInt16BE(Math.max((starts[0] ?? input.end) - 2, 0)) !== starts.length) {
+      if (isCut) throw tooLong()
+      if (snapshots.isLost) throw new BeyondLimit('a header in which a custom serializer hides some of the states')
+      throw new Malformed('has a header in which the states cannot be told apart')
+    }
+    infos = findMetaInfos(input.bytes, starts)
+  }
   return {isCompressed, schemas: infos.map((info) => keyedSchema(info, key))}
 }
 
-function parseOperatorHeader(input: Input, address: string): Header {
+function parseOperatorHeader(input: Input, address: string, isCut: boolean): Header {
   const version = input.i32()
   if (version !== 5 && version !== 6) throw wrongVersion(address, 'operator', version)
   const isCompressed = version === 6 && input.bool()
   const snapshots = new SnapshotReader(input)
   const exact = attempt(() => [...readMetaInfos(input, snapshots), ...readMetaInfos(input, snapshots)])
-  return {isCompressed, schemas: (exact ?? findMetaInfos(input.bytes, false)).map(operatorSchema)}
+  if (!exact && isCut) throw tooLong()
+  return {isCompressed, schemas: (exact ?? findMetaInfos(input.bytes)).map(operatorSchema)}
 }
 
 function readWrapped(input: Input, snapshots: SnapshotReader): DataType {
@@ -89,13 +100,7 @@ function readNameAndOptions(input: Input): Omit<MetaInfo, 'serializers'> {
 }
 
 /** For a header with a serializer of unknown length: finds each state, and each of its serializers, by its marks. */
-function findMetaInfos(header: Buffer, isCounted: boolean): MetaInfo[] {
-  const anchors = ANCHORS.flatMap((anchor) => positionsOf(anchor, header)).sort((a, b) => a - b)
-  const starts = anchors.map((anchor) => startOfName(header, anchor))
-  const countAt = (starts[0] ?? header.length) - 2
-  if (isCounted && (countAt < 0 || header.readUInt16BE(countAt) !== starts.length)) {
-    throw new Malformed('has a header in which the states cannot be told apart')
-  }
+function findMetaInfos(header: Buffer, starts = stateStarts(header)): MetaInfo[] {
   return starts.map((start, index) => {
     const bytes = header.subarray(start, starts[index + 1])
     const serializers = ROLES.flatMap((role) => {
@@ -105,6 +110,15 @@ function findMetaInfos(header: Buffer, isCounted: boolean): MetaInfo[] {
     })
     return {...readNameAndOptions(new Input(bytes)), serializers: new Map(serializers)}
   })
+}
+
+function stateStarts(header: Buffer): number[] {
+  const anchors = ANCHORS.flatMap((anchor) => positionsOf(anchor, header)).sort((a, b) => a - b)
+  return anchors.map((anchor) => startOfName(header, anchor))
+}
+
+function tooLong(): BeyondLimit {
+  return new BeyondLimit('a header of state names and serializers of over 64 MiB')
 }
 
 function positionsOf(mark: Buffer, bytes: Buffer): number[] {
@@ -123,7 +137,7 @@ function startOfName(header: Buffer, end: number): number {
 function keyedSchema({name, kind, options, serializers}: MetaInfo, key: DataType): Schema {
   const stored = serializers.get('VALUE_SERIALIZER') ?? UNKNOWN
   if (kind === KIND.timers) return timerSchema(name, key, stored.kind === 'timer' ? stored.value : UNKNOWN)
-  if (kind !== KIND.keyed && kind !== KIND.asyncKeyed) throw new Malformed(`has a keyed state of unknown kind ${kind}`)
+  if (kind !== KIND.keyed && kind !== KIND.asyncKeyed) throw new BeyondLimit(`keyed state of kind ${kind}`)
   const stateType = options.get('KEYED_STATE_TYPE')?.toLowerCase() ?? 'value'
   let [value, mapKey] = [stored, stateType === 'map' ? (serializers.get('USER_KEY_SERIALIZER') ?? UNKNOWN) : undefined]
   // The older API records the serializer of a whole list or map, and the newer one those of its parts.

@@ -3,6 +3,7 @@ import {EMPTY} from '../../../model/bytes.js'
 import {readInt64, toInt64, undecoded, type Int64, type Json} from '../../../model/json.js'
 import type {RecordDetails} from '../../../model/records.js'
 import {attempt, Input, Malformed} from '../binary/input.js'
+import {eachCounted, eachJoined, type ListLayout} from '../binary/lists.js'
 import {decoderOf, TTL_STAMP_BYTES} from '../types/decoders.js'
 import {fixedSize} from '../types/describe.js'
 import {isScalar, scalar, type DataType} from '../types/model.js'
@@ -21,6 +22,8 @@ export function prefixBytesOf(maxParallelism: number): number {
 /** Turns the stored entries of one keyed state, or one queue of timers, into records. */
 export class KeyedRecords {
   readonly batch = new BatchBuilder()
+  /** The heap entry whose map is being read. It may hold millions of pairs, so each is a step of its own. */
+  openMap: {readonly key: Buffer; readonly details?: RecordDetails; pairsLeft: number} | undefined
   private readonly input = new Input(EMPTY)
   private readonly readKey: Decoder
   private readonly readValue: Decoder
@@ -80,27 +83,40 @@ export class KeyedRecords {
     this.batch.addRanges(keys, start, keyEnd, values, valueStart, valueEnd, timestamp, details)
   }
 
-  /** Reads one entry of the heap format, and keeps it if `isWanted`. Adds nothing if it throws. */
-  readHeapEntry(input: Input, isWanted: boolean, endsInput = false): void {
-    if (this.isTimer) {
-      const timestamp = unflip(input.bytes, input.skip(8))
-      return this.readTimer(input, isWanted, () => timestamp)
-    }
+  /**
+   * Reads one entry of the heap format, or one pair of its map, and keeps it if `isWanted`. Returns whether the entry
+   * is over. Changes nothing if it throws.
+   */
+  readHeapEntry(input: Input, isWanted: boolean, endsInput = false): boolean {
     const {bytes} = input
+    if (this.isTimer) {
+      const timestamp = unflip(bytes, input.skip(8))
+      this.readTimer(input, isWanted, () => timestamp)
+      return true
+    }
+    if (this.openMap && this.readMapKey) {
+      const {key, details} = this.openMap
+      const mapKey = this.readMapKey(input)
+      const {start, end, stamp} = this.passValue(input, input.bool())
+      if (isWanted) this.batch.addRanges(key, 0, key.length, bytes, start, end, stamp, {...details, mapKey})
+      if (--this.openMap.pairsLeft === 0) this.openMap = undefined
+      return !this.openMap
+    }
     const details = this.readNamespace(input)
     const keyStart = input.at
     this.readKey(input)
     const keyEnd = input.at
-    const {readMapKey} = this
-    if (readMapKey) {
-      const entries = input.list(() => ({mapKey: readMapKey(input), ...this.passValue(input, input.bool())}))
-      for (const {mapKey, start, end, stamp} of isWanted ? entries : []) {
-        this.batch.addRanges(bytes, keyStart, keyEnd, bytes, start, end, stamp, {...details, mapKey})
-      }
-    } else {
-      const {start, end, stamp} = this.isList ? this.passList(input) : this.passValue(input, false, endsInput)
-      if (isWanted) this.batch.addRanges(bytes, keyStart, keyEnd, bytes, start, end, stamp, details)
+    if (this.readMapKey) {
+      const pairsLeft = input.i32()
+      if (pairsLeft < 0) throw new Malformed(`has a map of ${pairsLeft} entries`)
+      if (pairsLeft > 0) this.openMap = {key: bytes.subarray(keyStart, keyEnd), details, pairsLeft}
+      return !this.openMap
     }
+    const {start, end, stamp} = this.isList
+      ? this.passList(input, eachCounted)
+      : this.passValue(input, false, endsInput)
+    if (isWanted) this.batch.addRanges(bytes, keyStart, keyEnd, bytes, start, end, stamp, details)
+    return true
   }
 
   /** A key and a namespace, and then whatever `timeOf` reads. */
@@ -147,15 +163,16 @@ export class KeyedRecords {
     return {start, end: input.at, stamp}
   }
 
-  private passList(input: Input): StoredValue {
+  /** A list's stamp is that of its newest element. */
+  private passList(input: Input, each: ListLayout): StoredValue {
     const start = input.at
-    const stamps = input.list(() => this.passValue(input, false).stamp ?? null)
-    return {start, end: input.at, stamp: this.stampBytes > 0 ? stamps.reduce(later, null) : undefined}
+    let newest: Int64 | null = null
+    each(input, () => (newest = later(newest, this.passValue(input, false).stamp ?? null)))
+    return {start, end: input.at, stamp: this.stampBytes > 0 ? newest : undefined}
   }
 
   private newestStamp(bytes: Buffer, start: number, end: number): Int64 | null | undefined {
-    const input = this.input.reset(bytes, start, end)
-    return attempt(() => readJoined(input, () => this.passValue(input, false).stamp ?? null).reduce(later, null))
+    return attempt(() => this.passList(this.input.reset(bytes, start, end), eachJoined).stamp)
   }
 }
 
@@ -163,16 +180,6 @@ interface StoredValue {
   readonly start: number
   readonly end: number
   readonly stamp: Int64 | null | undefined
-}
-
-/** A list as RocksDB's merge operator leaves it. The comma also occurs inside elements, so it cannot be split at. */
-export function readJoined<T>(input: Input, read: (input: Input) => T): T[] {
-  const elements: T[] = []
-  while (input.remaining > 0) {
-    if (elements.length > 0 && input.u8() !== 0x2c) throw new Malformed('has list elements with no comma between')
-    elements.push(read(input))
-  }
-  return elements
 }
 
 /** A namespace that is the same for every entry. */

@@ -1,5 +1,5 @@
 import {isJsonObject, undecoded, type Json, type JsonObject} from '../../../model/json.js'
-import {Malformed, type Input} from '../binary/input.js'
+import {BeyondLimit, Malformed, type Input} from '../binary/input.js'
 import {SCALARS, type Decoder} from './scalars.js'
 import {mapObject, plainDecimal, twosComplement} from './spelling.js'
 
@@ -36,7 +36,7 @@ class AvroCompiler {
   private nesting = 0
 
   compile(schema: Json | undefined, namespace: string, depth: number): Decoder {
-    if (depth > MOST_DEPTH) throw notASchema()
+    if (depth > MOST_DEPTH) throw tooDeep()
     const inner = (part: Json | undefined): Decoder => this.compile(part, namespace, depth + 1)
     if (typeof schema === 'string') return this.lookUp(schema, namespace)
     if (Array.isArray(schema)) {
@@ -76,7 +76,7 @@ class AvroCompiler {
     const fields: [string, Decoder][] = []
     const decoder = this.define(schema, outerNamespace, (input) => {
       try {
-        if (++this.nesting > MOST_DEPTH) throw new Malformed('has Avro records nested too deep')
+        if (++this.nesting > MOST_DEPTH) throw tooDeep()
         return Object.fromEntries(fields.map(([name, read]) => [name, read(input)]))
       } finally {
         this.nesting--
@@ -111,7 +111,7 @@ function fullName({name, namespace}: JsonObject, outerNamespace: string): string
 function readBlocks<T>(input: Input, read: (input: Input) => T): T[] {
   const blocks: T[][] = []
   for (let count = input.varint(); count > 0; count = input.varint()) blocks.push(input.items(count, read))
-  return blocks.flatMap((block) => block)
+  return blocks.length === 1 ? blocks[0] : blocks.flatMap((block) => block)
 }
 
 function pick<T>(choices: readonly T[], input: Input): T {
@@ -128,6 +128,10 @@ function spellBytes({logicalType, scale}: JsonObject, bytes: Buffer): Json {
 function listOf(value: Json | undefined): readonly Json[] {
   if (!Array.isArray(value)) throw notASchema()
   return value as readonly Json[]
+}
+
+function tooDeep(): BeyondLimit {
+  return new BeyondLimit(`Avro nested over ${MOST_DEPTH} levels deep`)
 }
 
 function notASchema(): Malformed {

@@ -1,7 +1,8 @@
 import type {JsonOutput} from '../../../model/codec.js'
 import {stringifyJson, type Int64} from '../../../model/json.js'
 import type {Input} from '../binary/input.js'
-import {decoderOf, POJO} from './decoders.js'
+import {eachCounted, type ListLayout} from '../binary/lists.js'
+import {decoderOf, POJO, TTL_STAMP_BYTES} from './decoders.js'
 import {isScalar, type DataType, type PojoType} from './model.js'
 
 /** Prints what the type's decoder would give. It may have printed a part when it throws. */
@@ -19,7 +20,25 @@ export function jsonWriterOf(type: DataType): JsonWriter {
   if (isScalar(type, 'long')) return (input, output) => writeInteger(input.i64(), output)
   if (isScalar(type, 'string')) return stringWriter(general)
   if (type.kind === 'pojo' && type.fields.length > 0) return pojoWriter(type, general)
+  if (type.kind === 'list') return listWriter(type.element, eachCounted)
+  if (type.kind === 'ttl') {
+    const write = jsonWriterOf(type.element)
+    return (input, output) => (input.skip(TTL_STAMP_BYTES), write(input, output))
+  }
   return type.kind === 'tuple' ? tupleWriter(type.fields.map(jsonWriterOf)) : general
+}
+
+/** Holds no element in memory, so a list of any length is printed. */
+export function listWriter(element: DataType, each: ListLayout): JsonWriter {
+  const write = jsonWriterOf(element)
+  return (input, output) => {
+    output.append(OPEN_LIST)
+    each(input, (index) => {
+      if (index > 0) output.append(COMMA)
+      write(input, output)
+    })
+    output.append(CLOSE_LIST)
+  }
 }
 
 function writeInteger(value: Int64, output: JsonOutput): void {

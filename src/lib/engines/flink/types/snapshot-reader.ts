@@ -1,4 +1,4 @@
-import {attempt, Input, Malformed} from '../binary/input.js'
+import {attempt, BeyondLimit, Input, Malformed} from '../binary/input.js'
 import {readJavaValue} from '../binary/java-objects.js'
 import {avroDecoder} from './avro-data.js'
 import {opaque, scalar, type DataType, type Field} from './model.js'
@@ -27,10 +27,19 @@ export class SnapshotReader {
   read(): DataType {
     if (this.isLost) return UNKNOWN
     const [className, version] = [this.input.utf(), this.input.i32()]
-    const type = ++this.depth > MOST_DEPTH ? undefined : attempt(() => this.body(className, version))
-    this.depth--
-    this.isLost ||= type === undefined
-    return type ?? opaque(`custom(${className})`)
+    let name = className
+    try {
+      if (++this.depth > MOST_DEPTH) throw new BeyondLimit(`a serializer nested over ${MOST_DEPTH} levels deep`)
+      const type = this.body(className, version)
+      if (type) return type
+    } catch (error) {
+      if (!(error instanceof Malformed)) throw error
+      if (error instanceof BeyondLimit) name = error.message
+    } finally {
+      this.depth--
+    }
+    this.isLost = true
+    return opaque(`custom(${name})`)
   }
 
   private body(className: string, version: number): DataType | undefined {

@@ -1,11 +1,15 @@
 import {compareText} from '../../../model/collections.js'
+import {countItem, requireHeap, TooLarge} from '../../../model/heap.js'
 import {stringifyJson, toInt64, type Int64, type Json, type JsonObject} from '../../../model/json.js'
-import {Malformed} from '../binary/input.js'
+import {BeyondLimit} from '../binary/input.js'
 
 const DAY = 86_400_000
 const LAST_DATE = 8.64e15
 // Past this a decimal is written with an exponent, since four bytes could otherwise ask for billions of zeros.
 const MOST_PLAIN_SCALE = 10_000
+// Past this V8 renumbers an object's fields for each one that is added.
+const MOST_MAP_ENTRIES = 8_000_000
+const SORTED_ITEM_BYTES = 200
 
 /** The shortest decimal that is the same 32-bit float, as Java prints one. */
 export function shortestFloat(value: number): number {
@@ -48,7 +52,7 @@ export function dateOfDays(days: number): string {
 }
 
 export function timeOfDay(milliseconds: number): string {
-  if (milliseconds < 0 || milliseconds >= DAY) throw new Malformed('has a time that lies outside the day')
+  if (milliseconds < 0 || milliseconds >= DAY) throw new BeyondLimit('an SQL time outside the day')
   return dateTime(milliseconds).split('T')[1]
 }
 
@@ -62,11 +66,14 @@ export function padded(value: number, digits: number): string {
 
 /** Sorted, because equal maps are written in whatever order their hash tables had. */
 export function mapObject(entries: readonly (readonly [Json, Json])[]): JsonObject {
+  if (entries.length > MOST_MAP_ENTRIES) throw new TooLarge('A map has over 8 million entries, more than Node can hold')
+  requireHeap(entries.length * SORTED_ITEM_BYTES)
   const named = entries.map(([key, value]) => [typeof key === 'string' ? key : stringifyJson(key), value] as const)
   return Object.fromEntries(named.sort(([a], [b]) => compareText(a, b)))
 }
 
 export function sortedSet(elements: readonly Json[]): Json[] {
-  const spelled = elements.map((element) => ({element, text: stringifyJson(element)}))
+  requireHeap(elements.length * SORTED_ITEM_BYTES)
+  const spelled = elements.map((element) => (countItem(0), {element, text: stringifyJson(element)}))
   return spelled.sort((a, b) => compareText(a.text, b.text)).map(({element}) => element)
 }

@@ -1,3 +1,4 @@
+import {countItem} from '../../../model/heap.js'
 import {toInt64, undecoded, type Int64, type Json} from '../../../model/json.js'
 import {Malformed} from '../binary/input.js'
 import type {Decoder} from './scalars.js'
@@ -111,7 +112,10 @@ function arrayReader(element: SqlType): (array: Buffer) => Json[] {
     const length = part(array, 0, 4).readUInt32LE()
     const slots = 4 + 4 * Math.ceil(length / 32)
     requireBytes(array, slots + width * length)
-    return Array.from({length}, (_, index) => (isBitSet(array, 4, index) ? null : read(array, slots + width * index)))
+    return Array.from({length}, (_, index) => {
+      countItem(index)
+      return isBitSet(array, 4, index) ? null : read(array, slots + width * index)
+    })
   }
 }
 
@@ -122,7 +126,7 @@ function mapReader(key: SqlType, value: SqlType): (map: Buffer) => Json {
     const keyBytes = part(map, 0, 4).readUInt32LE()
     const [keys, values] = [readKeys(part(map, 4, keyBytes)), readValues(map.subarray(4 + keyBytes))]
     if (keys.length !== values.length) throw new Malformed('has an SQL map whose keys and values differ in number')
-    return mapObject(keys.map((one, index) => [one, values[index]]))
+    return mapObject(keys.map((one, index) => (countItem(0), [one, values[index]])))
   }
 }
 

@@ -1,4 +1,4 @@
-import {Malformed} from '../binary/input.js'
+import {BeyondLimit, Malformed} from '../binary/input.js'
 import {fieldOf, isJavaObject, type JavaValue} from '../binary/java-objects.js'
 
 type PlainKind =
@@ -54,9 +54,9 @@ export function isCompactDecimal({precision}: SqlDecimal): boolean {
 
 /** From a serialized LogicalType. One that is not known, such as RAW, is stored as bytes are. */
 export function sqlTypeOf(logicalType: JavaValue | undefined, budget = {steps: MOST_STEPS}, depth = 0): SqlType {
-  if (!isJavaObject(logicalType) || depth > MOST_DEPTH || budget.steps-- === 0) {
-    throw new Malformed('has an SQL type that cannot be read')
-  }
+  if (!isJavaObject(logicalType)) throw new Malformed('has an SQL type that cannot be read')
+  if (depth > MOST_DEPTH) throw new BeyondLimit(`an SQL type nested over ${MOST_DEPTH} levels deep`)
+  if (budget.steps-- === 0) throw new BeyondLimit(`an SQL type of over ${MOST_STEPS} parts`)
   const inner = (owner: JavaValue, name: string): SqlType => sqlTypeOf(fieldOf(owner, name), budget, depth + 1)
   const number = (name: string): number => {
     const value = fieldOf(logicalType, name)

@@ -27,7 +27,8 @@ export async function* leaves(file: LmdbFile, tree: Tree, {from, to, reverse}: W
   const waiting = tree.root === undefined ? [] : [{number: tree.root, depth: 1}]
   let pagesLeft = file.reader.bytes / file.meta.pageBytes
   for (let next = waiting.pop(); next; next = waiting.pop()) {
-    if (next.depth > DEEPEST || --pagesLeft < 0) throw file.damage('its pages form a loop')
+    if (next.depth > DEEPEST) throw file.damage(`has a tree of over ${DEEPEST} levels, which LMDB never builds`)
+    if (--pagesLeft < 0) throw file.damage('its pages form a loop')
     const {nodes, isLeaf} = readPage(file, await file.page(next.number))
     if (isLeaf) {
       yield reverse ? nodes.reverse() : nodes

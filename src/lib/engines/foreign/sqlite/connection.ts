@@ -3,7 +3,7 @@ import {chmod, copyFile} from 'node:fs/promises'
 import {join} from 'node:path'
 import {pipeline} from 'node:stream/promises'
 import type Sqlite from 'better-sqlite3'
-import {damaged, hasCode, messageOf, StatectlError} from '../../../model/errors.js'
+import {damaged, hasCode, messageOf, StatectlError, unsupported} from '../../../model/errors.js'
 import {readStart} from '../../../model/file-access.js'
 import {readChunks} from '../../../model/file-reader.js'
 import {Location} from '../../../model/location.js'
@@ -13,6 +13,8 @@ import {temporaryDirectory} from '../../../system/temporary.js'
 const COPY_ATTEMPTS = 3
 /** Holds the salts, which change whenever the log starts again. */
 const WAL_HEADER_BYTES = 32
+/** 1 for a rollback journal, 2 for WAL. SQLite says of any other that the file is no database. */
+const READ_VERSION_AT = 19
 
 export interface Connection {
   readonly database: Sqlite.Database
@@ -27,6 +29,8 @@ export interface Connection {
  * So a file that is whole by itself is read in place as immutable, and one that needs its log is copied with it.
  */
 export async function connect(file: Location): Promise<Connection> {
+  const version = (await headOf(file))[READ_VERSION_AT]
+  if (version > 2) throw unsupported(file, `version ${version} of the SQLite file format`)
   const path = file.localPath
   const before = path === undefined ? undefined : stamp(path)
   if (path !== undefined && !(await pendingLog(file))) {
@@ -47,6 +51,10 @@ export function sqliteFailure(address: string, error: unknown): unknown {
   const code = error instanceof Error && 'code' in error ? String(error.code) : ''
   const message = `${address}: ${messageOf(error)}`
   if (!code.startsWith('SQLITE_')) return error
+  // SQLite calls a file corrupt whose schema has the syntax of a later release.
+  if (/malformed database schema.*(syntax error|unknown table option)/s.test(message)) {
+    return unsupported(address, `a schema that this SQLite cannot parse (${messageOf(error)})`)
+  }
   if (/^SQLITE_(CORRUPT|NOTADB)/.test(code)) return damaged(address, messageOf(error), error)
   if (/^SQLITE_(BUSY|LOCKED)/.test(code)) return changed(address)
   return new StatectlError(/^SQLITE_(IOERR|CANTOPEN|FULL)/.test(code) ? 'IO' : 'UNSUPPORTED', message, {cause: error})

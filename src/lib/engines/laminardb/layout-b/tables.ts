@@ -1,7 +1,8 @@
 import {toBatches} from '../../../model/batch-builder.js'
 import {collect, groupBy, mapConcurrently} from '../../../model/collections.js'
 import type {OpenOptions} from '../../../model/engine.js'
-import {hasCode, survivable} from '../../../model/errors.js'
+import {hasCode, survivable, unsupported} from '../../../model/errors.js'
+import {TooLarge} from '../../../model/heap.js'
 import type {Location} from '../../../model/location.js'
 import {sum} from '../../../model/quantities.js'
 import type {StateRecord} from '../../../model/records.js'
@@ -65,7 +66,13 @@ class Operator {
     return stateTable(this.store, sizeOf(frames), {
       keyless: true,
       async *scan() {
-        for await (const {bytes, source} of readFrames(root, frames)) yield* viewRows(bytes, source)
+        for await (const {bytes, source} of readFrames(root, frames)) {
+          try {
+            yield* viewRows(bytes, source)
+          } catch (error) {
+            throw misread(error, source)
+          }
+        }
       },
     })
   }
@@ -78,7 +85,11 @@ class Operator {
       async *scan() {
         let pending: StateRecord[] = []
         for await (const {bytes, source} of readFrames(root, frames)) {
-          pending = pending.concat(await parseGroupFrame(bytes, source).records())
+          try {
+            pending = pending.concat(await parseGroupFrame(bytes, source).records())
+          } catch (error) {
+            throw misread(error, source)
+          }
           if (pending.length >= GROUPS_A_BATCH) yield* toBatches(pending.splice(0))
         }
         yield* toBatches(pending)
@@ -95,6 +106,11 @@ class Operator {
   }
 }
 
+/** A frame that has passed its SHA-256 is as the engine wrote it, whatever we make of it. */
+function misread(error: unknown, {file, part}: FrameBytes['source']): unknown {
+  return hasCode(error, 'DAMAGED') ? unsupported(file, `the layout of ${part}, whose checksum is right,`) : error
+}
+
 async function readAsView({bytes, source}: FrameBytes): Promise<void> {
   if (!isEmptyView(bytes)) (await import('../../../codecs/arrow/stream.js')).readArrowStream(bytes, source)
 }
@@ -104,7 +120,7 @@ async function allFit(samples: readonly FrameBytes[], read: (frame: FrameBytes) 
     for (const sample of samples) await read(sample)
     return true
   } catch (error) {
-    if (hasCode(error, 'DAMAGED', 'UNSUPPORTED')) return false
+    if (hasCode(error, 'DAMAGED', 'UNSUPPORTED') && !(error instanceof TooLarge)) return false
     throw error
   }
 }

@@ -1,5 +1,6 @@
 import type {ArrowSource, ArrowStream} from '../../../codecs/arrow/stream.js'
 import {damaged} from '../../../model/errors.js'
+import {countItem, requireHeap} from '../../../model/heap.js'
 import {toInt64, type Int64} from '../../../model/json.js'
 import {sum} from '../../../model/quantities.js'
 import type {StateRecord} from '../../../model/records.js'
@@ -10,6 +11,8 @@ import {groupRecord, updateTime} from './groups.js'
 const VECTOR_BYTES = 8
 const ROOT_SIZES = [56, 48]
 const EMITTED_ROW_BYTES = 16
+/** Of the heap, for a record and its two buffers. */
+const RECORD_BYTES = 400
 
 /** One vnode of a `GROUP BY` with no window. */
 export interface GroupFrame {
@@ -45,6 +48,7 @@ export function parseGroupFrame(bytes: Buffer, source: ArrowSource): GroupFrame 
       return rows
     })
     const longAt = (start: number, row: number): Int64 => toInt64(bytes.readBigInt64LE(start + 8 * row))
+    requireHeap(groups * RECORD_BYTES)
     return Array.from({length: groups}, (_, row) => ({
       ...groupRecord({
         keys: keyRows?.[row] ?? [],
@@ -58,5 +62,7 @@ export function parseGroupFrame(bytes: Buffer, source: ArrowSource): GroupFrame 
 }
 
 function cellsByRow({batches}: ArrowStream): string[][] {
-  return batches.flatMap(({rows, columns}) => Array.from({length: rows}, (_, row) => columns.map((read) => read(row))))
+  return batches.flatMap(({rows, columns}) =>
+    Array.from({length: rows}, (_, row) => (countItem(row), columns.map((read) => read(row)))),
+  )
 }

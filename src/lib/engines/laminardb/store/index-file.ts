@@ -89,7 +89,8 @@ class TreeWalk {
   visit(node: number, depth: number): void {
     const {archive, shape} = this
     const kind = archive.bytes[archive.check(node, 1)]
-    if (kind > 1 || depth > MOST_DEPTH) throw archive.damage(`has no valid tree node at ${node}`)
+    if (depth > MOST_DEPTH) throw archive.damage(`has a tree of over ${MOST_DEPTH} levels, which no index needs`)
+    if (kind > 1) throw archive.damage(`has no valid tree node at ${node}`)
     const isLeaf = kind === 0
     const slots = isLeaf ? archive.u32(node + shape.tailAt) : SLOTS
     if (slots < 1 || slots > SLOTS) throw archive.damage(`has a leaf of ${slots} entries at ${node}`)

@@ -1,4 +1,5 @@
 import {parse, type Options} from 'csv-parse/sync'
+import {someOf} from '../../../model/quantities.js'
 import {badInput, countLineEnds, excerpt, LONGEST_ROW, looseName} from './row.js'
 
 const DELIMITERS = [',', ';', '\t', '|']
@@ -103,11 +104,11 @@ function noKeyColumn(file: string, keyField: string, candidates: readonly CsvHea
     (best, each) => (filled(each.names) > filled(best.names) ? each : best),
     candidates[0],
   )
-  const columns = widest.names.filter(Boolean).slice(0, 20).map(excerpt).join(', ')
+  const columns = someOf(widest.names.filter(Boolean).map(excerpt), 20)
   return badInput(
     file,
     `line ${widest.line}`,
     `no column is named "${keyField}". The columns are ${columns || 'unreadable'}`,
-    "Name the key's column with --key-field. The file needs a header row; --delimiter names an unusual separator.",
+    "Name the key's column with --key-field. The file needs a header row within its first 50 lines and 64 KiB; --delimiter names an unusual separator.",
   )
 }

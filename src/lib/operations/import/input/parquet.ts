@@ -88,7 +88,10 @@ class Decoder {
   /** Never rejects: a failure is a part with a `problem`. */
   next(): Promise<ParquetPart> {
     if (this.ending) return Promise.resolve(this.ending)
-    const timer = setTimeout(() => this.end('decoding it does not end'), this.patience)
+    const timer = setTimeout(
+      () => this.end(`decoding one part takes over ${Math.round(this.patience / 1000)} s`),
+      this.patience,
+    )
     this.child.send('next')
     return new Promise<ParquetPart>((resolve) => this.waiting.push(resolve)).finally(() => clearTimeout(timer))
   }

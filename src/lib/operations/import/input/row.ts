@@ -1,5 +1,6 @@
 import {StatectlError} from '../../../model/errors.js'
 import type {RawJson} from '../../../model/json.js'
+import {shortened} from '../../../model/quantities.js'
 
 /** Text, JSON as it was spelled, bytes, or nothing. */
 export type Cell = string | RawJson | Buffer | null
@@ -37,7 +38,7 @@ export function looseName(name: string): string {
 
 /** Quotes a piece of the input for a message. */
 export function excerpt(text: string): string {
-  return JSON.stringify(text.length > 60 ? `${text.slice(0, 60)}…` : text)
+  return JSON.stringify(shortened(text, 60))
 }
 
 /** Counts LF, CRLF and a lone CR alike. */

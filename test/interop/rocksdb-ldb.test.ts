@@ -4,7 +4,7 @@ import {join} from 'node:path'
 import {describe, expect, it} from 'vitest'
 import {verifyTable} from '../../src/backends/rocksdb/verify.js'
 import {bufferReader} from '../../src/lib/model/file-reader.js'
-import {familyAt, filesNamed, narrowed, rowsOf} from '../rocksdb/support.js'
+import {expectQueriesAgree, familyAt, filesNamed, rowsOf} from '../rocksdb/support.js'
 import {statectl} from '../support/cli.js'
 import {scratchDirectory} from '../support/files.js'
 import {seededRandom} from '../support/fuzz.js'
@@ -36,14 +36,7 @@ async function expectSameAsLdb(path: string) {
   expect(expected.length).toBeGreaterThan(50)
   const family = await familyAt(path)
   expect(await rowsOf(family)).toEqual(expected)
-  expect(await rowsOf(family, {reverse: true, expected: 1})).toEqual(expected.toReversed())
-  const random = seededRandom(1)
-  const someKey = () => Buffer.from(expected[random(expected.length)].split(' ')[0], 'hex')
-  for (let round = 0; round < 12; round++) {
-    const [from, other] = [someKey(), someKey()].sort(Buffer.compare)
-    const query = {from, to: round < 4 ? other : from, reverse: round % 2 === 0}
-    expect(await rowsOf(family, query)).toEqual(narrowed(expected, query))
-  }
+  await expectQueriesAgree(family, expected)
   return family
 }
 
@@ -68,7 +61,9 @@ describe('reads as ldb does', () => {
   )
 
   it.each([
-    ...[2, 3, 4, 5].map((version) => `--format_version=${version} --index_block_restart_interval=4 --block_size=256`),
+    ...[0, 1, 2, 3, 4, 5].map(
+      (version) => `--format_version=${version} --index_block_restart_interval=4 --block_size=256`,
+    ),
     ...[0, 1, 2, 3, 4].map((type) => `--checksum_type=${type}`),
     ...[2, 5].map(
       (version) =>
@@ -77,6 +72,8 @@ describe('reads as ldb does', () => {
     ...['zstd', 'lz4', 'zlib'].map((name) => `--compression_type=${name} --compression_max_dict_bytes=4096`),
     '--compression_type=zstd --compression_max_dict_bytes=4096 --compression_zstd_max_train_bytes=65536',
     '--use_data_block_hash_index',
+    '--enable_blob_files --enable_blob_garbage_collection --blob_compression_type=zlib',
+    '--wal_compression=zstd',
     '--index_with_first_key --index_block_restart_interval=4',
     '--use_hash_search --prefix_size=8',
     '--block_align --compression_type=none',
@@ -147,12 +144,9 @@ describe('refuses by name, with exit code 6', () => {
   }
 
   it.each([
-    ['--enable_blob_files', 'blob files'],
     ['--compression_type=bzip2', 'bzip2'],
     ['--merge_operator=uint64add --value_size=8 --benchmarks=mergerandom,flush', 'UInt64AddOperator'],
     ['--user_timestamp_size=8 --benchmarks=fillrandom', 'leveldb.BytewiseComparator.u64ts'],
     ['--use_plain_table --prefix_size=8 --mmap_read', 'plain table'],
-    ['--wal_compression=zstd', 'compressed write-ahead log'],
-    ['--format_version=1', 'format_version 1'],
   ])('%s', (flags, name) => expectRefusal(dbBench(flags), name))
 })

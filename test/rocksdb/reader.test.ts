@@ -11,6 +11,7 @@ import {
 import {basename, join} from 'node:path'
 import {describe, expect, it} from 'vitest'
 import {openDatabase, openDirectory} from '../../src/backends/rocksdb/database.js'
+import {expectedChecksum} from '../../src/backends/rocksdb/table/checksum.js'
 import {verifyTable} from '../../src/backends/rocksdb/verify.js'
 import {DirectoryStorage} from '../../src/backends/storage/directory.js'
 import {bufferReader} from '../../src/lib/model/file-reader.js'
@@ -86,20 +87,20 @@ describe('a plain RocksDB directory', () => {
     await expect(rowsOf(await familyAt(path))).rejects.toMatchObject(damageTo(log))
   })
 
-  it('refuses blob files by name', async () => {
-    const family = await familyAt(await databaseOf([numberedRows(5, 'value')], {enableBlobFiles: true}))
-    expect(family.error).toMatchObject({code: 'UNSUPPORTED', message: expect.stringContaining('blob files')})
-  })
-
   it('refuses a later table format by name', async () => {
-    const family = await familyAt(await databaseOf([numberedRows(5, 'value')], {tableFormatVersion: 7}))
-    const refusal = {code: 'UNSUPPORTED', message: expect.stringContaining('format_version 7')}
-    await expect(rowsOf(family)).rejects.toMatchObject(refusal)
+    const [file] = filesNamed(await databaseOf([numberedRows(5, 'value')]), /\.sst$/)
+    const data = readFileSync(file)
+    const footer = data.subarray(-53).fill(0, 5, 9)
+    footer[41] = 8
+    const scheme = {checksum: 'xxh3', checksumSalt: footer.readUInt32LE(9)} as const
+    footer.writeUInt32LE(expectedChecksum(scheme, footer, 0, 53, data.length - 53), 5)
+    const refusal = {code: 'UNSUPPORTED', message: expect.stringContaining('format_version 8')}
+    await expect(verifyTable(bufferReader(file, data))).rejects.toMatchObject(refusal)
   })
 })
 
 describe('damage', () => {
-  it.each([5, 6])('is found in any byte of an SST of format %i, or changes nothing', async (tableFormatVersion) => {
+  it.each([5, 6, 7])('is found in any byte of an SST of format %i, or changes nothing', async (tableFormatVersion) => {
     const [file] = filesNamed(await databaseOf([numberedRows(20, 'value')], {tableFormatVersion}), /\.sst$/)
     const original = readFileSync(file)
     const unnoticed: number[] = []

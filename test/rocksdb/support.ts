@@ -1,10 +1,12 @@
 import {readdirSync} from 'node:fs'
 import {join} from 'node:path'
 import RocksDB from 'rocksdb-native'
+import {expect} from 'vitest'
 import {openDirectory, type ColumnFamily, type FamilyQuery} from '../../src/backends/rocksdb/database.js'
 import {DirectoryStorage} from '../../src/backends/storage/directory.js'
 import {Location} from '../../src/lib/model/location.js'
 import {keyAt, valueAt} from '../../src/lib/model/records.js'
+import {seededRandom} from '../support/fuzz.js'
 
 export function locationOf(path: string, storage = new DirectoryStorage()) {
   return new Location(storage, path.slice(1))
@@ -32,6 +34,18 @@ export function narrowed(rows: string[], {from, to, reverse}: FamilyQuery) {
   const [low, high] = [from?.toString('hex') ?? '', to?.toString('hex') ?? 'g']
   const inside = rows.filter((row) => row.split(' ')[0] >= low && row.split(' ')[0] <= high)
   return reverse ? inside.reverse() : inside
+}
+
+/** A reverse scan, ranges and point reads give their part of `rows`. */
+export async function expectQueriesAgree(family: ColumnFamily, rows: string[]) {
+  expect(await rowsOf(family, {reverse: true, expected: 1})).toEqual(rows.toReversed())
+  const random = seededRandom(1)
+  const someKey = () => Buffer.from(rows[random(rows.length)].split(' ')[0], 'hex')
+  for (let round = 0; round < 12; round++) {
+    const [from, other] = [someKey(), someKey()].sort(Buffer.compare)
+    const query = {from, to: round < 4 ? other : from, reverse: round % 2 === 0}
+    expect(await rowsOf(family, query)).toEqual(narrowed(rows, query))
+  }
 }
 
 export function filesNamed(directory: string, pattern: RegExp) {

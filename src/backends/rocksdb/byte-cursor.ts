@@ -4,7 +4,7 @@ import {damaged} from '../../lib/model/errors.js'
 export class ByteCursor {
   constructor(
     private readonly data: Buffer,
-    private readonly address: string,
+    readonly address: string,
     private readonly what: string,
     public at = 0,
     private readonly end = data.length,

@@ -3,6 +3,7 @@ import {mapConcurrently} from '../../lib/model/collections.js'
 import {damaged, hasCode, StatectlError} from '../../lib/model/errors.js'
 import {sum} from '../../lib/model/quantities.js'
 import {keyAt, valueAt, type RecordBatch} from '../../lib/model/records.js'
+import {blobCompression} from './blob-files.js'
 import {type KeyRange} from './entries.js'
 import {loadTable, type LiveTable} from './live-table.js'
 import {findDelimiter} from './merge-operator.js'
@@ -33,9 +34,10 @@ const MAX_REOPENS = 10
 
 export class ColumnFamily {
   readonly name: string
-  /** Of its live SSTs. */
+  /** Of its live SSTs and blob files. */
   readonly diskBytes: number
   readonly tableCount: number
+  readonly blobFileCount: number
   /** Why it cannot be read: a missing file, or a feature that we lack. Every method throws this. */
   readonly error: StatectlError | undefined
   private readonly id: number
@@ -47,7 +49,8 @@ export class ColumnFamily {
   ) {
     this.id = family.id
     this.name = family.name
-    this.diskBytes = sum(family.tables, (table) => table.bytes)
+    this.diskBytes = sum([...family.tables, ...family.blobFiles], ({file}) => file.bytes)
+    this.blobFileCount = family.blobFiles.length
     this.tableCount = family.tables.length
     this.error = family.error
   }
@@ -80,18 +83,22 @@ export class ColumnFamily {
 
   /** From table properties, with one small read a file. */
   async statistics(): Promise<FamilyStatistics> {
-    return (this.knownStatistics ??= await this.withTables(async (tables, version) => {
+    return (this.knownStatistics ??= await this.withFiles(async ({tables, blobFiles}, version) => {
       const described = await mapConcurrently(tables, CONCURRENT_FILES, async (live) => {
         const {properties, footer} = await loadTable(live)
         return {properties, footer}
       })
-      return summariseFamily(described, (await version.replay()).memtables.get(this.id))
+      const blobs = await mapConcurrently(blobFiles, CONCURRENT_FILES, async ({file, bytes, garbageBytes}) => ({
+        liveBytes: bytes - garbageBytes,
+        compression: await blobCompression(file),
+      }))
+      return summariseFamily(described, blobs, (await version.replay()).memtables.get(this.id))
     }))
   }
 
   /** Equal only for copies of the same files. Undefined if a file has no identity or writes are still in the log. */
   fingerprint(): Promise<string | undefined> {
-    return this.withTables(async (tables, version) => {
+    return this.withFiles(async ({tables}, version) => {
       if ((await version.replay()).memtables.has(this.id)) return undefined
       const identities = await mapConcurrently(tables, CONCURRENT_FILES, identify)
       if (identities.includes(undefined)) return undefined
@@ -103,34 +110,34 @@ export class ColumnFamily {
 
   private async merge(version: Version, query: FamilyQuery & {reverse: boolean}): Promise<AsyncIterable<RecordBatch>> {
     const {source} = version
-    const tables = this.tablesIn(version)
+    const {tables} = this.filesIn(version)
     const memtable = (await version.replay()).memtables.get(this.id)
     const deletions = new RangeDeletions(query.reverse)
     const settings = {...query, expected: query.expected, remote: source.remote ?? false, deletions}
     const sources = [...(memtable ? [memtableSource(memtable, settings)] : []), ...tableSources(tables, settings)]
     return mergeSources(sources, {
       ...settings,
-      address: source.address,
+      source,
       findDelimiter: () => findDelimiter(source, this.name, tables),
     })
   }
 
-  private async withTables<T>(work: (tables: readonly LiveTable[], version: Version) => Promise<T>): Promise<T> {
+  private async withFiles<T>(work: (files: FamilyVersion, version: Version) => Promise<T>): Promise<T> {
     for (let reopens = 0; ; reopens++) {
       const version = this.versions.current
       try {
-        return await work(this.tablesIn(version), version)
+        return await work(this.filesIn(version), version)
       } catch (error) {
         await this.reopenAfter(error, version, reopens)
       }
     }
   }
 
-  private tablesIn({families, source}: Version): readonly LiveTable[] {
+  private filesIn({families, source}: Version): FamilyVersion {
     const family = families.find(({id, name}) => id === this.id && name === this.name)
     if (!family) throw changedUnderUs(source.address)
     if (family.error) throw family.error
-    return family.tables
+    return family
   }
 
   /** Throws the error again unless it is a file that vanished from a directory. */

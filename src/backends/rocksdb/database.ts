@@ -4,7 +4,8 @@ import {sum} from '../../lib/model/quantities.js'
 import type {Entry} from '../../lib/model/storage.js'
 import {ColumnFamily, type VersionHolder} from './column-family.js'
 import {readDirectory} from './directory.js'
-import {tableFileName, type DatabaseFiles} from './files.js'
+import {fileName, numberedFiles, type DatabaseFiles} from './files.js'
+import {LOG_NAME} from './log/write-ahead.js'
 import {StoredOptions} from './options.js'
 import {readVersion} from './version.js'
 
@@ -20,7 +21,9 @@ export interface Database {
   readonly diskBytes: number
   /** Of the write-ahead logs that are replayed. */
   readonly logBytes: number
-  /** The names of the MANIFEST and the live SSTs. */
+  /** If only an empty one. */
+  readonly hasLog: boolean
+  /** The names of the MANIFEST, and of the live SSTs and blob files. */
   readonly liveFiles: readonly string[]
   /** The highest level that holds an SST, or 0. */
   readonly deepestLevel: number
@@ -47,7 +50,14 @@ function describe(versions: VersionHolder): Database {
     families: new Map(families.map((family) => [family.name, new ColumnFamily(family, versions)])),
     diskBytes: sum(source.files.values(), ({bytes}) => bytes),
     logBytes: sum(logs, ({file}) => file.bytes),
-    liveFiles: [manifest.name, ...families.flatMap(({tables}) => tables.map(({number}) => tableFileName(number)))],
+    hasLog: numberedFiles(source, LOG_NAME).length > 0,
+    liveFiles: [
+      manifest.name,
+      ...families.flatMap(({tables, blobFiles}) => [
+        ...tables.map(({number}) => fileName(number, 'sst')),
+        ...blobFiles.map(({number}) => fileName(number, 'blob')),
+      ]),
+    ],
     deepestLevel: families.flatMap(({tables}) => tables).reduce((deepest, {level}) => Math.max(deepest, level), 0),
     error: families.find(({error}) => error)?.error,
     warnings,

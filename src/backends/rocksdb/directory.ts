@@ -4,6 +4,8 @@ import type {Location} from '../../lib/model/location.js'
 import type {Entry} from '../../lib/model/storage.js'
 import {changedUnderUs} from './column-family.js'
 import type {DatabaseFile, DatabaseFiles} from './files.js'
+import {LOG_NAME} from './log/write-ahead.js'
+import {outsideLogs} from './outside-logs.js'
 import {checkUnlistedTables} from './unlisted-tables.js'
 import {readVersion, type Version} from './version.js'
 
@@ -37,8 +39,17 @@ export async function readDirectory(location: Location, children?: readonly Entr
 
 async function attempt(location: Location, entries: readonly Entry[]): Promise<Version | StatectlError> {
   try {
-    const version = await readVersion(filesOf(location, entries))
-    return version.families.some(isDamaged) ? version : {...version, warnings: await checkUnlistedTables(version)}
+    let version = await readVersion(filesOf(location, entries))
+    if (version.families.some(isDamaged)) return version
+    const outside = entries.some(({name}) => LOG_NAME.test(name)) ? undefined : await outsideLogs(location, version)
+    if (outside) version = await readVersion(filesOf(location, [...entries, ...outside.logs]))
+    const warnings = await checkUnlistedTables(version)
+    if (outside && version.logs.length > 0) {
+      warnings.push(
+        `${location.toString()} is read with the write-ahead log in its wal_dir, ${outside.directory.toString()}.`,
+      )
+    }
+    return {...version, warnings}
   } catch (error) {
     if (!(error instanceof StatectlError) || !hasCode(error, 'DAMAGED', 'NOT_FOUND')) throw error
     return error.code === 'DAMAGED' ? error : damaged(error.file ?? location, 'is missing', error)

@@ -1,3 +1,4 @@
+import type {BatchBuilder} from '../../lib/model/batch-builder.js'
 import {compareBytes} from '../../lib/model/bytes.js'
 import type {RecordBatch} from '../../lib/model/records.js'
 
@@ -14,6 +15,7 @@ export const PUT = 1
 export const MERGE = 2
 export const SINGLE_DELETE = 7
 export const RANGE_DELETE = 15
+export const BLOB_INDEX = 17
 
 /** Keys in `[from, before)`. */
 export interface KeyRange {
@@ -73,6 +75,12 @@ export function blankBatch(count: number, keys: Buffer, values: Buffer): RecordB
   const columns = new Uint32Array(Buffer.allocUnsafeSlow(16 * count).buffer, 0, 4 * count)
   const column = (index: number): Uint32Array => columns.subarray(index * count, (index + 1) * count)
   return {count, keys, keyStarts: column(0), keyEnds: column(1), values, valueStarts: column(2), valueEnds: column(3)}
+}
+
+/** From a builder whose keys were added with their trailers. */
+export function takeRun(builder: BatchBuilder): Run {
+  const batch = builder.take()
+  return {...batch, keyEnds: batch.keyEnds.map((end) => end - TRAILER_BYTES)}
 }
 
 /** Puts runs, none of them empty, end to end. Each costs two bulk copies. */

@@ -1,4 +1,4 @@
-import {damaged} from '../../lib/model/errors.js'
+import {unsupported} from '../../lib/model/errors.js'
 import {withFile} from '../../lib/model/file-access.js'
 import type {FileReader} from '../../lib/model/storage.js'
 
@@ -17,6 +17,8 @@ export interface DatabaseFiles {
   readonly files: ReadonlyMap<string, DatabaseFile>
   /** As `Storage.remote`. */
   readonly remote?: boolean
+  /** Of string-append merges, where the engine always uses one. Not every release of RocksDB records it. */
+  readonly delimiter?: string
 }
 
 // A MANIFEST rolls over at 1 GiB, and a log ends with its memtable.
@@ -24,7 +26,7 @@ const MAX_WHOLE_BYTES = 2 ** 31 - 1
 
 export function readWhole(file: DatabaseFile): Promise<{address: string; data: Buffer}> {
   return withFile(file.open(), async (reader) => {
-    if (reader.bytes > MAX_WHOLE_BYTES) throw damaged(reader.address, 'is too large for a file of its kind')
+    if (reader.bytes > MAX_WHOLE_BYTES) throw unsupported(reader.address, 'a log of 2 GiB or more')
     return {address: reader.address, data: await reader.read(0, reader.bytes)}
   })
 }
@@ -42,6 +44,6 @@ export function numberedFiles(
     .sort((a, b) => a.number - b.number)
 }
 
-export function tableFileName(number: number): string {
-  return `${String(number).padStart(6, '0')}.sst`
+export function fileName(number: number, extension: 'sst' | 'blob'): string {
+  return `${String(number).padStart(6, '0')}.${extension}`
 }

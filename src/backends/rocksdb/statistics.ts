@@ -12,7 +12,7 @@ export interface FamilyStatistics {
   readonly deletions: number
   readonly rangeDeletions: number
   readonly mergeOperands: number
-  /** Of the stored keys and values, before compression. */
+  /** Of the stored keys and values, before compression; but blobs count as they are stored. */
   readonly rawBytes: number
   /** Those in use, as RocksDB spells them: `Snappy`, `LZ4`, `ZSTD`. Empty when no file is compressed. */
   readonly compressions: readonly string[]
@@ -22,6 +22,7 @@ export interface FamilyStatistics {
 
 export function summariseFamily(
   tables: readonly {properties: TableProperties; footer: Footer}[],
+  blobFiles: readonly {liveBytes: number; compression: string}[],
   memtable: Memtable | undefined,
 ): FamilyStatistics {
   const all = tables.map(({properties}) => properties)
@@ -31,8 +32,11 @@ export function summariseFamily(
     deletions: sum(all, ({deletions}) => deletions) + (memtable?.deletions ?? 0),
     rangeDeletions: sum(all, ({rangeDeletions}) => rangeDeletions) + (memtable?.tombstones.length ?? 0),
     mergeOperands: sum(all, ({mergeOperands}) => mergeOperands),
-    rawBytes: sum(all, ({rawBytes}) => rawBytes) + (memtable?.bytes ?? 0),
-    compressions: distinct(all.map(({compression}) => compression)).filter((name) => name !== 'NoCompression'),
+    rawBytes: sum(all, ({rawBytes}) => rawBytes) + sum(blobFiles, ({liveBytes}) => liveBytes) + (memtable?.bytes ?? 0),
+    compressions: distinct([
+      ...all.flatMap(({compressions}) => compressions),
+      ...blobFiles.map(({compression}) => compression),
+    ]).filter((name) => name !== 'NoCompression'),
     formatVersions: distinct(tables.map(({footer}) => footer.formatVersion)),
     checksums: distinct(tables.map(({footer}) => footer.checksum)),
   }

@@ -1,7 +1,14 @@
-import {damaged} from '../../../lib/model/errors.js'
+import {damaged, unsupported} from '../../../lib/model/errors.js'
 import {readWhole, type DatabaseFiles} from '../files.js'
 import {readLogRecords} from './records.js'
 import {parseVersionEdit, type ListedTable, type VersionEdit} from './version-edit.js'
+
+export interface ListedBlobs {
+  readonly number: number
+  /** Of its records. */
+  readonly bytes: number
+  garbageBytes: number
+}
 
 export interface ListedFamily {
   readonly id: number
@@ -12,6 +19,8 @@ export interface ListedFamily {
   /** The highest of any SST that the family has had. */
   flushedSequence: number
   readonly tables: Map<number, ListedTable>
+  /** With those that no SST refers to any more. */
+  readonly blobFiles: Map<number, ListedBlobs>
 }
 
 export interface Manifest {
@@ -21,12 +30,17 @@ export interface Manifest {
   readonly droppedFamilies: ReadonlySet<number>
 }
 
+// RocksDB's own encryption puts a page before the content of each file.
+const ENCRYPTED_CURRENT_BYTES = 4096 + 'MANIFEST-000000\n'.length
+
 /** The state that the MANIFEST named by CURRENT describes. */
 export async function readManifest({address, files}: DatabaseFiles): Promise<Manifest> {
   const currentFile = files.get('CURRENT')
   if (!currentFile) throw damaged(`${address}/CURRENT`, 'is missing')
   const current = await readWhole(currentFile)
   const name = /^(MANIFEST-\d+)\r?\n$/.exec(current.data.toString('latin1', 0, 64))?.[1]
+  if (name === undefined && ENCRYPTED_CURRENT_BYTES === current.data.length)
+    throw unsupported(address, 'an encrypted database')
   if (name === undefined) throw damaged(current.address, 'does not name a MANIFEST')
   const file = files.get(name)
   if (!file) throw damaged(`${address}/${name}`, 'is missing, though CURRENT names it')
@@ -57,13 +71,18 @@ function parseManifest(data: Buffer, address: string): Omit<Manifest, 'name'> {
 }
 
 function newFamily(id: number, name: string): ListedFamily {
-  return {id, name, logNumber: 0, flushedSequence: 0, tables: new Map()}
+  return {id, name, logNumber: 0, flushedSequence: 0, tables: new Map(), blobFiles: new Map()}
 }
 
 function applyEdit(edit: VersionEdit, family: ListedFamily): void {
   family.comparator = edit.comparator ?? family.comparator
   family.logNumber = Math.max(family.logNumber, edit.logNumber ?? 0)
   for (const number of edit.removed) family.tables.delete(number)
+  for (const {number, bytes, isGarbage} of edit.blobs) {
+    const known = family.blobFiles.get(number)
+    if (!isGarbage) family.blobFiles.set(number, {number, bytes, garbageBytes: 0})
+    else if (known) known.garbageBytes += bytes
+  }
   for (const table of edit.added) {
     family.tables.set(table.number, table)
     family.flushedSequence = Math.max(family.flushedSequence, table.largestSequence)

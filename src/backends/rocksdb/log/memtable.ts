@@ -6,6 +6,7 @@ import {
   haveSameKey,
   RANGE_DELETE,
   SINGLE_DELETE,
+  takeRun,
   TRAILER_BYTES,
   writeSequence,
   type RangeTombstone,
@@ -55,9 +56,4 @@ function sortIntoRuns(all: Run): Run[] {
   }
   if (builder.count > 0) runs.push(takeRun(builder))
   return runs
-}
-
-function takeRun(builder: BatchBuilder): Run {
-  const batch = builder.take()
-  return {...batch, keyEnds: batch.keyEnds.map((end) => end - TRAILER_BYTES)}
 }

@@ -11,8 +11,17 @@ export interface ListedTable extends Required<KeyRange> {
   readonly largestSequence: number
   /** The same for every copy of the file, and for no other file. Recorded since RocksDB 7.3. */
   uniqueId?: string
+  /** The lowest number of the blob files that it refers to. */
+  oldestBlobFile?: number
   /** A feature that the file needs and we lack. */
   needs?: string
+}
+
+/** What a blob file gains when it is written, or loses as its values die. */
+export interface BlobChange {
+  readonly number: number
+  readonly bytes: number
+  readonly isGarbage: boolean
 }
 
 /** One record of a MANIFEST. */
@@ -28,6 +37,7 @@ export interface VersionEdit {
   remainingInGroup?: number
   readonly removed: number[]
   readonly added: ListedTable[]
+  readonly blobs: BlobChange[]
   /** Where in the record the level of each of those tables stands. */
   readonly levelsAt: number[]
 }
@@ -51,17 +61,22 @@ const TAG = {
   blobFile: 400,
   blobGarbage: 401,
 } as const
+const DB_PATHS = 'keeping SSTs in several directories (db_paths)'
+const FOREIGN_TAGS = new Map([
+  [7, 'a database of LevelDB'],
+  [102, DB_PATHS],
+])
 const IGNORABLE_TAG = 0x2000
 
 const FIELD = {end: 1, oldestBlobFile: 4, uniqueId: 12, pathId: 65} as const
 const REQUIRED_FIELD = 0x40
 
 export function parseVersionEdit(record: Buffer, address: string): VersionEdit {
-  const edit: VersionEdit = {familyId: 0, removed: [], added: [], levelsAt: []}
+  const edit: VersionEdit = {familyId: 0, removed: [], added: [], blobs: [], levelsAt: []}
   const cursor = new ByteCursor(record, address, 'a record')
   while (!cursor.done) {
     const tag = cursor.varint()
-    if (!readTag(tag, cursor, edit)) throw unsupported(address, `MANIFEST tag ${tag}`)
+    if (!readTag(tag, cursor, edit)) throw unsupported(address, FOREIGN_TAGS.get(tag) ?? `MANIFEST tag ${tag}`)
   }
   return edit
 }
@@ -89,6 +104,10 @@ function readTag(tag: number, cursor: ByteCursor, edit: VersionEdit): boolean {
     case TAG.tableWithFields:
       edit.levelsAt.push(cursor.at)
       edit.added.push(tag === TAG.table ? readTable(cursor) : readTableFields(cursor, readTable(cursor)))
+      break
+    case TAG.blobFile:
+    case TAG.blobGarbage:
+      edit.blobs.push(readBlobChange(cursor, tag === TAG.blobGarbage))
       break
     case TAG.family:
       edit.familyId = cursor.varint()
@@ -121,15 +140,17 @@ function skipTag(tag: number, cursor: ByteCursor): boolean {
       return skip(['varint'])
     case TAG.compactionCursor:
       return skip(['varint', 'bytes'])
-    case TAG.blobFile:
-    case TAG.blobGarbage:
-      skip(['varint', 'varint', 'varint'])
-      if (tag === TAG.blobFile) skip(['bytes', 'bytes'])
-      while (cursor.varint() !== 0) cursor.bytes()
-      return true
     default:
       return (tag & IGNORABLE_TAG) !== 0 && skip(['bytes'])
   }
+}
+
+function readBlobChange(cursor: ByteCursor, isGarbage: boolean): BlobChange {
+  const [number, , bytes] = [cursor.varint(), cursor.varint(), cursor.varint()]
+  // A new file has the name and value of a checksum. Optional fields follow.
+  for (let unread = isGarbage ? 0 : 2; unread > 0; unread--) cursor.bytes()
+  while (cursor.varint() !== 0) cursor.bytes()
+  return {number, bytes, isGarbage}
 }
 
 function readTable(cursor: ByteCursor): ListedTable {
@@ -151,8 +172,9 @@ function readTableFields(cursor: ByteCursor, table: ListedTable): ListedTable {
     const value = cursor.bytes()
     const isSet = value.some((byte) => byte !== 0)
     if (field === FIELD.uniqueId && isSet) table.uniqueId = value.toString('hex')
-    else if (field === FIELD.oldestBlobFile && isSet) table.needs = 'keeping values in blob files'
-    else if (field === FIELD.pathId) table.needs = 'keeping SSTs in several directories (db_paths)'
+    else if (field === FIELD.oldestBlobFile && isSet)
+      table.oldestBlobFile = new ByteCursor(value, cursor.address, 'a record').varint()
+    else if (field === FIELD.pathId) table.needs = DB_PATHS
     else if (field & REQUIRED_FIELD) table.needs = `MANIFEST file field ${field}`
   }
   return table

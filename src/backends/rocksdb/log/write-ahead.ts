@@ -1,7 +1,9 @@
 import {EMPTY} from '../../../lib/model/bytes.js'
 import {damaged, unsupported} from '../../../lib/model/errors.js'
+import {CompressionError} from '../../compression/error.js'
+import {zstdDecompress} from '../../compression/zstd.js'
 import {ByteCursor} from '../byte-cursor.js'
-import {DELETE, MERGE, PUT, RANGE_DELETE, SINGLE_DELETE} from '../entries.js'
+import {BLOB_INDEX, DELETE, MERGE, PUT, RANGE_DELETE, SINGLE_DELETE} from '../entries.js'
 import {numberedFiles, readWhole, type DatabaseFile, type DatabaseFiles} from '../files.js'
 import type {Manifest} from './manifest.js'
 import {Memtable} from './memtable.js'
@@ -19,9 +21,11 @@ export interface Replay {
   readonly firstSequence: number
 }
 
+export const LOG_NAME = /^(\d+)\.log$/
+
 const BATCH_HEADER_BYTES = 12
 const [ANNOTATION, NO_OPERATION] = [3, 13]
-const [BLOB_INDEX, WIDE_COLUMNS] = [17, 22]
+const WIDE_COLUMNS = 22
 const TRANSACTION_TAGS = new Set([9, 10, 11, 12, 18, 19, 21])
 const ENTRY_TYPES = new Set([DELETE, PUT, MERGE, SINGLE_DELETE, RANGE_DELETE, BLOB_INDEX, WIDE_COLUMNS])
 /** The tags that are followed by a column family id, and the entry type of each. */
@@ -38,7 +42,7 @@ const FAMILY_TAGS = new Map([
 /** The write-ahead logs that may hold what no SST does. */
 export function liveLogs(source: DatabaseFiles, manifest: Manifest): LogFile[] {
   const oldest = [...manifest.families.values()].reduce((least, {logNumber}) => Math.min(least, logNumber), Infinity)
-  return numberedFiles(source, /^(\d+)\.log$/).filter(({number, file}) => number >= oldest && file.bytes > 0)
+  return numberedFiles(source, LOG_NAME).filter(({number, file}) => number >= oldest && file.bytes > 0)
 }
 
 /** A torn last record is a write that was never acknowledged, and is left out as RocksDB leaves it out. */
@@ -47,16 +51,27 @@ export async function replayLogs(logs: readonly LogFile[], manifest: Manifest): 
   let firstSequence = Infinity
   for (const log of logs) {
     const {address, data} = await readWhole(log.file)
-    const {records, isTorn} = readLogRecords(data, address, log.number)
+    const {records, isTorn, isCompressed} = readLogRecords(data, address, log.number)
     const memtableOf = (id: number): Memtable | undefined => {
       if (log.number < (manifest.families.get(id)?.logNumber ?? Infinity)) return undefined
       if (!memtables.has(id)) memtables.set(id, new Memtable())
       return memtables.get(id)
     }
-    for (const record of records) firstSequence = Math.min(firstSequence, replayBatch(record, address, memtableOf))
+    for (const record of records) {
+      const batch = isCompressed ? decompressRecord(record, address) : record
+      firstSequence = Math.min(firstSequence, replayBatch(batch, address, memtableOf))
+    }
     if (isTorn && log !== logs.at(-1)) throw damaged(address, 'is cut short, though a later log follows it')
   }
   return {memtables, firstSequence}
+}
+
+function decompressRecord(record: Buffer, address: string): Buffer {
+  try {
+    return zstdDecompress(record, 2 ** 31 - 1)
+  } catch (error) {
+    throw error instanceof CompressionError ? damaged(address, `a record does not decompress: ${error.message}`) : error
+  }
 }
 
 /** Returns the batch's first sequence number. */

@@ -2,6 +2,8 @@ import {keyAfter} from '../../../lib/model/bytes.js'
 import {mapConcurrently} from '../../../lib/model/collections.js'
 import {keyAt, type RecordBatch} from '../../../lib/model/records.js'
 import {countBelow, joinRuns, sliceRun, type Run} from '../entries.js'
+import type {DatabaseFiles} from '../files.js'
+import {hasBlobs, withBlobs} from './blobs.js'
 import {mergeOrder} from './merge-order.js'
 import type {RangeDeletions} from './range-deletions.js'
 import {isResolved, resolveEntries} from './resolve.js'
@@ -11,7 +13,7 @@ export type RunSource = AsyncGenerator<Run>
 
 export interface MergeSettings {
   readonly reverse: boolean
-  readonly address: string
+  readonly source: DatabaseFiles
   readonly deletions: RangeDeletions
   readonly findDelimiter: () => Promise<Buffer>
 }
@@ -29,8 +31,14 @@ const CONCURRENT_READS = 16
  * current run, so that it holds every entry of its keys and can be merged with no await.
  */
 export async function* mergeSources(sources: RunSource[], settings: MergeSettings): AsyncGenerator<RecordBatch> {
-  const {reverse, address} = settings
+  const {reverse, source} = settings
   let delimiter: Buffer | undefined
+  const resolve = async (run: Run, sizes: readonly number[]): Promise<RecordBatch> => {
+    for (; ; delimiter = await settings.findDelimiter()) {
+      const batch = resolveEntries(run, mergeOrder(run, sizes), {reverse, address: source.address, delimiter})
+      if (batch) return batch
+    }
+  }
   try {
     let cursors = await refill(sources.map((source) => ({source})))
     for (; cursors.length > 0; cursors = await refill(cursors)) {
@@ -38,11 +46,17 @@ export async function* mergeSources(sources: RunSource[], settings: MergeSetting
       settings.deletions.apply(runs, edge)
       const joined = runs.length === 1 ? runs[0] : joinRuns(runs)
       const sizes = runs.map((run) => run.count)
-      let batch = runs.length === 1 && !reverse && isResolved(joined) ? joined : undefined
-      while (!(batch ??= resolveEntries(joined, mergeOrder(joined, sizes), {reverse, address, delimiter}))) {
-        delimiter = await settings.findDelimiter()
+      if (runs.length === 1 && !reverse && isResolved(joined)) {
+        yield joined
+        continue
       }
-      if (batch.count > 0) yield batch
+      const parts = hasBlobs(joined)
+        ? withBlobs(joined, mergeOrder(joined, sizes).order.slice(0, joined.count), source, reverse)
+        : [joined]
+      for await (const part of parts) {
+        const batch = await resolve(part, part === joined ? sizes : [part.count])
+        if (batch.count > 0) yield batch
+      }
     }
   } finally {
     await Promise.all(sources.map((source) => source.return(undefined)))

@@ -1,10 +1,9 @@
-import {damaged, unsupported} from '../../../lib/model/errors.js'
+import {unsupported} from '../../../lib/model/errors.js'
 import {valueAt, type RecordBatch} from '../../../lib/model/records.js'
 import {blankBatch, DELETE, haveSameKey, MERGE, PUT, SINGLE_DELETE, type Run} from '../entries.js'
 import type {MergeOrder} from './merge-order.js'
 
 const UNREADABLE_TYPES = new Map([
-  [17, 'keeping values in blob files'],
   [22, 'a wide-column entity'],
   [24, 'a value written with TimedPut'],
 ])
@@ -83,6 +82,5 @@ function appendedParts(run: Run, entries: Uint32Array, delimiter: Buffer, addres
 
 function requireDeletion(type: number, address: string): void {
   if (type === DELETE || type === SINGLE_DELETE) return
-  const feature = UNREADABLE_TYPES.get(type)
-  throw feature ? unsupported(address, feature) : damaged(address, `holds an entry of unknown type ${type}`)
+  throw unsupported(address, UNREADABLE_TYPES.get(type) ?? `an entry of type ${type}`)
 }

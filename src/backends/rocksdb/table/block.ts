@@ -17,17 +17,25 @@ export interface BlockHandle {
 export const BLOCK_TRAILER_BYTES = 5
 export const UNCOMPRESSED = 0
 
-const COMPRESSIONS: Partial<Record<number, string>> = {
-  1: 'Snappy',
-  2: 'zlib',
-  3: 'bzip2',
-  4: 'LZ4',
-  5: 'LZ4',
-  6: 'Xpress',
-  7: 'zstd',
-  0x40: 'zstd',
+/** By type, as RocksDB spells them. */
+const COMPRESSIONS = ['NoCompression', 'Snappy', 'Zlib', 'BZip2', 'LZ4', 'LZ4HC', 'Xpress', 'ZSTD']
+const ZSTD_NOT_FINAL = 0x40
+const MAX_DEFLATE_RATIO = 1032
+
+/** The high bits of a block's last word. Bit 29 is only a hint for searching. */
+const FLAG = {separateValues: 1 << 28, extended: 1 << 30, hashIndex: 1 << 31}
+
+export interface BlockLayout {
+  /** Where the offsets of its restart points stand. */
+  readonly at: number
+  readonly count: number
+  /** Where the values begin, if they follow all the keys. */
+  readonly valuesAt?: number
 }
-const MAX_HASH_INDEXED_BYTES = 64 << 10
+
+export function compressionName(type: number): string {
+  return COMPRESSIONS[type] ?? (type === ZSTD_NOT_FINAL ? 'ZSTD' : `type ${type}`)
+}
 
 export function readHandle(cursor: ByteCursor): BlockHandle {
   return {offset: cursor.varint(), size: cursor.varint()}
@@ -47,13 +55,23 @@ export function checksumFailure(address: string, handle: BlockHandle): Error {
   return damaged(address, `the block at offset ${handle.offset} fails its checksum`)
 }
 
-export function decompressBlock(stored: Buffer, type: number, address: string, dictionary?: Buffer): Buffer {
+export function decompressBlock(
+  stored: Buffer,
+  type: number,
+  address: string,
+  formatVersion = 2,
+  dictionary?: Buffer,
+): Buffer {
   if (type === UNCOMPRESSED) return stored
+  const name = compressionName(type)
   try {
-    if (COMPRESSIONS[type] === 'Snappy') return snappyDecompress(stored)
-    const decompress = sizedDecompressor(type, address)
+    if (name === 'Snappy') return snappyDecompress(stored)
+    // Before format 2, zlib has no size before it, and LZ4 has one of eight bytes.
+    if (name === 'Zlib' && formatVersion < 2)
+      return inflate(stored, (stored.length + 1) * MAX_DEFLATE_RATIO, dictionary)
+    const decompress = sizedDecompressor(name, address)
     const cursor = new ByteCursor(stored, address, 'a compressed block')
-    const plainBytes = cursor.varint()
+    const plainBytes = name !== 'ZSTD' && formatVersion < 2 ? cursor.bytes(8).readUInt32LE() : cursor.varint()
     const plain = decompress(stored.subarray(cursor.at), plainBytes, dictionary)
     return plain.length === plainBytes ? plain : cursor.fail()
   } catch (error) {
@@ -61,12 +79,11 @@ export function decompressBlock(stored: Buffer, type: number, address: string, d
   }
 }
 
-function sizedDecompressor(type: number, address: string): typeof lz4Decompress {
-  const name = COMPRESSIONS[type]
-  if (name === 'LZ4') return lz4Decompress
-  if (name === 'zstd') return zstdDecompress
-  if (name === 'zlib') return inflate
-  throw unsupported(address, name ? `${name} compression` : `compression type ${type}`)
+function sizedDecompressor(name: string, address: string): typeof lz4Decompress {
+  if (name === 'LZ4' || name === 'LZ4HC') return lz4Decompress
+  if (name === 'ZSTD') return zstdDecompress
+  if (name === 'Zlib') return inflate
+  throw unsupported(address, `${name.toLowerCase()} compression`)
 }
 
 function inflate(data: Buffer, plainBytes: number, dictionary?: Buffer): Buffer {
@@ -78,15 +95,20 @@ function inflate(data: Buffer, plainBytes: number, dictionary?: Buffer): Buffer 
   }
 }
 
-/** A block is entries, the offsets at which keys restart in full, perhaps a hash index, and the count of restarts. */
-export function findRestarts(data: Buffer, start: number, end: number, address: string): {at: number; count: number} {
+/**
+ * A block is entries, perhaps their values apart, the offsets at which keys restart in full, perhaps a hash index,
+ * the offset of those values, and the count of restarts with flags.
+ */
+export function findRestarts(data: Buffer, start: number, end: number, address: string): BlockLayout {
   if (end - start < 8) throw damaged(address, 'a block is too short')
   const packed = data.readUInt32LE(end - 4)
-  const hasHashIndex = packed >= 2 ** 31 && end - start <= MAX_HASH_INDEXED_BYTES
-  const count = hasHashIndex ? packed - 2 ** 31 : packed
-  const at = end - 4 - 4 * count - (hasHashIndex ? 2 + data.readUInt16LE(end - 6) : 0)
-  if (at < start) throw damaged(address, 'a block has more restart points than room')
-  return {at, count}
+  if (packed & FLAG.extended) throw unsupported(address, 'a block with extended metadata')
+  const count = packed % FLAG.separateValues
+  const footer = end - (packed & FLAG.separateValues ? 8 : 4)
+  const valuesAt = packed & FLAG.separateValues ? start + data.readUInt32LE(footer) : undefined
+  const at = footer - 4 * count - (packed & FLAG.hashIndex ? 2 + data.readUInt16LE(Math.max(footer - 2, 0)) : 0)
+  if (at < (valuesAt ?? start)) throw damaged(address, 'a block has more restart points than room')
+  return {at, count, valuesAt}
 }
 
 /** A key is stored as the length that it shares with the one before, and the rest. */

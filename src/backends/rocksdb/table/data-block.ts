@@ -1,7 +1,7 @@
-import {damaged} from '../../../lib/model/errors.js'
+import {damaged, unsupported} from '../../../lib/model/errors.js'
 import {ByteCursor} from '../byte-cursor.js'
 import {blankBatch, TRAILER_BYTES, type Run} from '../entries.js'
-import {findRestarts} from './block.js'
+import {findRestarts, type BlockLayout} from './block.js'
 
 // Keys are copied four bytes at a time, which may write past their end.
 const SLACK = 8
@@ -21,18 +21,23 @@ class BlockDecoder {
     this.count = this.keysUsed = 0
     const words = new DataView(data.buffer, data.byteOffset, data.length)
     for (const [start, blockEnd] of bounds) {
-      const end = findRestarts(data, start, blockEnd, address).at
-      if (!this.decodeEntries(data, words, start, end, address)) throw damaged(address, 'a data block is malformed')
+      const layout = findRestarts(data, start, blockEnd, address)
+      if (!this.decodeEntries(data, words, start, layout, address)) throw damaged(address, 'a data block is malformed')
     }
     return this.take(data)
   }
 
   /** The hottest loop of a scan. */
-  private decodeEntries(data: Buffer, words: DataView, start: number, end: number, address: string): boolean {
+  private decodeEntries(data: Buffer, words: DataView, start: number, layout: BlockLayout, address: string): boolean {
+    const isSeparated = layout.valuesAt !== undefined
+    const end = layout.valuesAt ?? layout.at
+    let valueAt = end
+    let restart = 0
     let {count, keysUsed, keys, keyEnds, valueStarts, valueEnds} = this
     let keysRoom = keys.byteLength - SLACK
     let previous = keysUsed
     for (let at = start; at < end; count++) {
+      const entryAt = at
       let shared = data[at]
       let unshared = data[at + 1]
       let valueBytes = data[at + 2]
@@ -48,10 +53,19 @@ class BlockDecoder {
         valueBytes = Math.min(cursor.varint(), 2 ** 31 - 1) | 0
         at = cursor.at
       }
+      if (isSeparated && restart < layout.count && entryAt === start + words.getUint32(layout.at + 4 * restart, true)) {
+        // A restart point also has the offset of its value, which is where the one before ended.
+        while (at < end && data[at++] >= 0x80);
+        restart++
+      }
+      if (!isSeparated) valueAt = at + unshared
       const keyBytes = shared + unshared
-      if (shared > keysUsed - previous || keyBytes < TRAILER_BYTES || at + unshared + valueBytes > end) return false
+      if (shared > keysUsed - previous || keyBytes < TRAILER_BYTES) return false
+      if (at + unshared > end || valueAt + valueBytes > layout.at) return false
       if (keysUsed + keyBytes > keysRoom) {
-        if (keysUsed + keyBytes > Math.min(data.length * MAX_EXPANSION, 2 ** 30)) return false
+        if (keysUsed + keyBytes > Math.min(data.length * MAX_EXPANSION, 2 ** 30)) {
+          throw unsupported(address, `a block whose keys take over ${MAX_EXPANSION} times its size, or 1 GiB,`)
+        }
         keys = this.growKeys(keysUsed + keyBytes)
         keysRoom = keys.byteLength - SLACK
       }
@@ -69,8 +83,9 @@ class BlockDecoder {
       previous = keysUsed
       keysUsed += keyBytes
       keyEnds[count] = keysUsed - TRAILER_BYTES
-      valueStarts[count] = at += unshared
-      valueEnds[count] = at += valueBytes
+      valueStarts[count] = valueAt
+      valueEnds[count] = valueAt += valueBytes
+      at = isSeparated ? at + unshared : valueAt
     }
     this.count = count
     this.keysUsed = keysUsed

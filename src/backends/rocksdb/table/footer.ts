@@ -13,9 +13,13 @@ export interface Footer extends ChecksumScheme {
 const FOOTER_BYTES = 53
 const VERSION_AT = 41
 const BLOCK_BASED_MAGIC = 0x88e241b785f4cff7n
+// Format 0 has only its two handles before this.
+const FORMAT_0_MAGIC = 0xdb4775248b80fb57n
+const FORMAT_0_BYTES = 48
+const HANDLES_BYTES = 40
+const NEWEST_FORMAT = 7
 const CHECKSUMMED_FOOTER_MAGIC = 0x007a003e
 const OTHER_FORMATS = new Map([
-  [0xdb4775248b80fb57n, 'the LevelDB table format (format_version 0)'],
   [0x8242229663bf9564n, 'the plain table format'],
   [0x4f3418eb7a8f13b8n, 'the plain table format'],
   [0x926789d0c5f17873n, 'the cuckoo table format'],
@@ -26,6 +30,14 @@ export function parseFooter(tail: Buffer, fileBytes: number, address: string): F
   if (tail.length < FOOTER_BYTES) throw damaged(address, `holds ${fileBytes} bytes, too few for an SST`)
   const data = tail.subarray(-FOOTER_BYTES)
   const magic = data.readBigUInt64LE(VERSION_AT + 4)
+  if (magic === FORMAT_0_MAGIC) {
+    return {
+      formatVersion: 0,
+      checksum: 'crc32c',
+      checksumSalt: 0,
+      ...readHandles(data, FOOTER_BYTES - FORMAT_0_BYTES, address),
+    }
+  }
   const otherFormat = OTHER_FORMATS.get(magic)
   if (otherFormat) throw unsupported(address, otherFormat)
   if (magic !== BLOCK_BASED_MAGIC) throw damaged(address, 'does not end as an SST does: it is cut short or overwritten')
@@ -34,16 +46,20 @@ export function parseFooter(tail: Buffer, fileBytes: number, address: string): F
   const common = {formatVersion, checksum: CHECKSUM_NAMES[data[0]], checksumSalt: 0}
   const footer =
     formatVersion < 6
-      ? {...common, ...readHandles(data, address)}
+      ? {...common, ...readHandles(data, 1, address)}
       : readChecksummed(common, data, fileBytes - FOOTER_BYTES, address)
-  if (formatVersion < 2 || formatVersion > 6) {
-    throw unsupported(address, `table format_version ${formatVersion}`, 'statectl reads versions 2 to 6.')
+  if (formatVersion > NEWEST_FORMAT) {
+    throw unsupported(
+      address,
+      `table format_version ${formatVersion}`,
+      `statectl reads versions 0 to ${NEWEST_FORMAT}.`,
+    )
   }
   return footer
 }
 
-function readHandles(data: Buffer, address: string): Pick<Footer, 'metaindex' | 'index'> {
-  const cursor = new ByteCursor(data, address, 'its footer', 1, VERSION_AT)
+function readHandles(data: Buffer, start: number, address: string): Pick<Footer, 'metaindex' | 'index'> {
+  const cursor = new ByteCursor(data, address, 'its footer', start, start + HANDLES_BYTES)
   const handles = {metaindex: readHandle(cursor), index: readHandle(cursor)}
   while (!cursor.done) if (cursor.byte() !== 0) cursor.fail()
   return handles

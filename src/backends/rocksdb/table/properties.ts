@@ -1,6 +1,6 @@
 import {unsupported} from '../../../lib/model/errors.js'
 import {ByteCursor} from '../byte-cursor.js'
-import {blockEntries} from './block.js'
+import {blockEntries, compressionName} from './block.js'
 import type {IndexEncoding} from './index-block.js'
 
 export interface TableProperties {
@@ -13,8 +13,8 @@ export interface TableProperties {
   /** Of keys and values, before compression. */
   readonly rawBytes: number
   readonly dataBytes: number
-  /** As RocksDB spells it, such as `NoCompression`, `Snappy`, `LZ4` or `ZSTD`. */
-  readonly compression: string
+  /** As RocksDB spells them, such as `NoCompression`, `Snappy`, `LZ4` or `ZSTD`. */
+  readonly compressions: readonly string[]
   readonly mergeOperator: string | undefined
   readonly familyId: number
   /** Names the run of the process that wrote the file. */
@@ -39,6 +39,7 @@ export function parseProperties(block: Buffer, address: string): TableProperties
   }
   const indexType = number('block.based.table.index.type')
   if (indexType > FIRST_KEY_INDEX) throw unsupported(address, `index type ${indexType}`)
+  if (number('udi.is.primary.index') !== 0) throw unsupported(address, 'a user-defined index')
   const mergeOperator = text('merge.operator')
   return {
     entries: number('num.entries'),
@@ -47,7 +48,7 @@ export function parseProperties(block: Buffer, address: string): TableProperties
     mergeOperands: number('merge.operands'),
     rawBytes: number('raw.key.size') + number('raw.value.size'),
     dataBytes: number('data.size'),
-    compression: text('compression') ?? 'NoCompression',
+    compressions: compressionsOf(text('compression') ?? 'NoCompression', address),
     mergeOperator: mergeOperator === 'nullptr' ? undefined : mergeOperator,
     familyId: number('column.family.id'),
     sessionId: text('creating.session.identity'),
@@ -60,6 +61,14 @@ export function parseProperties(block: Buffer, address: string): TableProperties
       hasFirstKeys: indexType === FIRST_KEY_INDEX,
     },
   }
+}
+
+/** From format 7 the property names a scheme, and then the types in use as pairs of hex digits. */
+function compressionsOf(property: string, address: string): string[] {
+  const [scheme, types] = property.split(';')
+  if (!property.includes(';')) return [property]
+  if (types !== '' && scheme !== 'BuiltinV2') throw unsupported(address, `the compression scheme ${scheme}`)
+  return [...Buffer.from(types, 'hex')].map(compressionName)
 }
 
 /** Ingestion may write a sequence number into the properties and leave their checksum as it was. Undoes that. */

@@ -1,4 +1,4 @@
-import {damaged} from '../../../lib/model/errors.js'
+import {damaged, unsupported} from '../../../lib/model/errors.js'
 import type {FileReader} from '../../../lib/model/storage.js'
 import {ByteCursor} from '../byte-cursor.js'
 import {readSequence, TRAILER_BYTES, type KeyRange, type RangeTombstone} from '../entries.js'
@@ -104,7 +104,7 @@ export class TableFile {
 
   private metaBlock(name: string): BlockHandle {
     const handle = this.metaBlocks.get(name)
-    if (!handle) throw damaged(this.address, `has no block ${name}`)
+    if (!handle) throw unsupported(this.address, `a table with no block ${name}`)
     return handle
   }
 
@@ -128,7 +128,12 @@ export class TableFile {
 
   private unpack(handle: BlockHandle, stored: Buffer): Buffer {
     if (!isBlockSound(this.footer, handle, stored, 0)) throw checksumFailure(this.address, handle)
-    return decompressBlock(stored.subarray(0, handle.size), stored[handle.size], this.address)
+    return decompressBlock(
+      stored.subarray(0, handle.size),
+      stored[handle.size],
+      this.address,
+      this.footer.formatVersion,
+    )
   }
 }
 

@@ -91,7 +91,7 @@ function* decodeSpan(
     const end = start + handle.size
     if (!isBlockSound(footer, handle, data, start)) throw checksumFailure(address, handle)
     if (isPlain) bounds.push([start, end])
-    else blocks.push(decompressBlock(data.subarray(start, end), data[end], address, dictionary))
+    else blocks.push(decompressBlock(data.subarray(start, end), data[end], address, footer.formatVersion, dictionary))
     bytes += isPlain ? handle.size : blocks[blocks.length - 1].length
     if (index + 1 < span.handles.length && bytes < RUN_BYTES) continue
     if (reverse) [blocks, bounds] = [blocks.reverse(), bounds.reverse()]

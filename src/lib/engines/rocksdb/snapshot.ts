@@ -8,8 +8,7 @@ const NO_LOG = 'has no write-ahead log. If one was lost, or is kept elsewhere, i
 
 /** One table for each column family. */
 export async function openPlainDatabase({location, children}: Site): Promise<Snapshot> {
-  const {families, logBytes, warnings} = await openDirectory(location, children)
-  const hasLog = children.some(({name}) => /^\d+\.log$/.test(name))
+  const {families, logBytes, hasLog, warnings} = await openDirectory(location, children)
   return {
     engine: 'rocksdb',
     location: location.toString(),

@@ -43,6 +43,10 @@ export async function openDatabaseSource(
         const isOwnFile = stream.kind === 'file' && stream.start === undefined
         if (isTableName(name) && !isOwnFile) await streams.use(stream, checkTable)
       }
+      // A blob is checked as it is read.
+      for (const family of database.families.values()) {
+        if (family.blobFileCount > 0) for await (const batch of family.scan()) void batch
+      }
     },
   }
 }
@@ -65,7 +69,7 @@ async function openFiles(handle: DatabaseHandle, streams: Streams): Promise<Data
     // ForSt may record a name with the directory of its database.
     files.set(name.slice(name.lastIndexOf('/') + 1), {bytes: await sizeOf(stream), open: () => streams.open(stream)})
   }
-  return openDatabase({address: streams.metadata.toString(), files, remote: streams.isRemote})
+  return openDatabase({address: streams.metadata.toString(), files, remote: streams.isRemote, delimiter: ','})
 }
 
 /** After rescaling, files also hold keys of other subtasks, so even a whole scan keeps to the handle's groups. */

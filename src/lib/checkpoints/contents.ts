@@ -3,7 +3,7 @@ import {locateLocal} from '../../backends/storage/locate.js'
 import type {CheckpointContents, RestorableFile} from '../model/capabilities/restore.js'
 import {mapConcurrently} from '../model/collections.js'
 import type {OpenOptions} from '../model/engine.js'
-import {StatectlError} from '../model/errors.js'
+import {namingFile, StatectlError} from '../model/errors.js'
 import {withFile} from '../model/file-access.js'
 import {Location} from '../model/location.js'
 import type {Snapshot} from '../model/snapshot.js'
@@ -62,7 +62,7 @@ function restorableFile(file: StoredFile, objects: ObjectReader): RestorableFile
         for await (const data of content
           ? [content]
           : readAhead(pieces, PIECES_AHEAD, (piece) => objects.read(piece))) {
-          await handle.writeFile(data)
+          await handle.writeFile(data).catch(namingFile(target))
           onWritten(data.length)
         }
       } finally {

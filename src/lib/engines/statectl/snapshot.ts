@@ -3,7 +3,7 @@ import {join} from 'node:path'
 import type {Backend} from '../../../backends/backend.js'
 import type {BackupCapability} from '../../model/capabilities/backup.js'
 import type {Finding} from '../../model/capabilities/examine.js'
-import {damaged, unsupported} from '../../model/errors.js'
+import {damaged, namingFile, unsupported} from '../../model/errors.js'
 import {readChunks} from '../../model/file-reader.js'
 import type {Location} from '../../model/location.js'
 import {sum} from '../../model/quantities.js'
@@ -91,7 +91,8 @@ async function download(data: Location, files: readonly Entry[]): Promise<DataVi
   const copy = temporaryDirectory()
   try {
     for (const {name, bytes} of files) {
-      await writeFile(join(copy.path, name), readChunks(await data.child(name).open(bytes)))
+      const target = join(copy.path, name)
+      await writeFile(target, readChunks(await data.child(name).open(bytes))).catch(namingFile(target))
     }
     return viewOwnCopy(copy)
   } catch (error) {

@@ -1,9 +1,10 @@
-import {mkdirSync, writeFileSync} from 'node:fs'
+import {mkdirSync} from 'node:fs'
+import {writeFile} from 'node:fs/promises'
 import {tmpdir} from 'node:os'
 import {join} from 'node:path'
 import {serialize} from 'node:v8'
 import type {Context} from '../../model/context.js'
-import {survivable} from '../../model/errors.js'
+import {namingFile, survivable} from '../../model/errors.js'
 import {formatCount} from '../../model/quantities.js'
 import {compareWithBaseline} from './baseline.js'
 import {requireRoom} from './capacity.js'
@@ -31,7 +32,7 @@ export async function runBench(request: BenchRequest, context: Context): Promise
     if (isBusy()) context.warn('The machine is busy, so other processes will show up as latency.')
 
     const recordsFile = plan.records && join(scratch, 'records')
-    if (recordsFile) writeFileSync(recordsFile, serialize(plan.records))
+    if (recordsFile) await writeFile(recordsFile, serialize(plan.records)).catch(namingFile(recordsFile))
     const directory = join(scratch, 'job')
     const runBelow = (checkpoints: string): Promise<Result[]> =>
       runJobs(plan, {directory, checkpoints, recordsFile, s3}, context)

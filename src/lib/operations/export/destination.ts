@@ -2,7 +2,7 @@ import {lstatSync, readlinkSync, realpathSync, statSync} from 'node:fs'
 import {open} from 'node:fs/promises'
 import {dirname, resolve} from 'node:path'
 import {locate} from '../../../backends/storage/locate.js'
-import {hasCode, refused, usage, type StatectlError} from '../../model/errors.js'
+import {hasCode, namingFile, refused, type StatectlError, usage} from '../../model/errors.js'
 import {readStart} from '../../model/file-access.js'
 import type {S3Settings} from '../../model/storage.js'
 
@@ -51,7 +51,7 @@ function exists(address: string): StatectlError {
 async function writeThrough(path: string, chunks: AsyncIterable<Buffer>): Promise<void> {
   const handle = await open(path, 'a')
   try {
-    for await (const chunk of chunks) await handle.writeFile(chunk)
+    for await (const chunk of chunks) await handle.writeFile(chunk).catch(namingFile(path))
   } finally {
     await handle.close()
   }

@@ -3,7 +3,7 @@ import {chmod, copyFile} from 'node:fs/promises'
 import {join} from 'node:path'
 import {pipeline} from 'node:stream/promises'
 import type Sqlite from 'better-sqlite3'
-import {damaged, hasCode, messageOf, StatectlError, unsupported} from '../../../model/errors.js'
+import {damaged, hasCode, messageOf, namingFile, StatectlError, unsupported} from '../../../model/errors.js'
 import {readStart} from '../../../model/file-access.js'
 import {readChunks} from '../../../model/file-reader.js'
 import {Location} from '../../../model/location.js'
@@ -137,7 +137,7 @@ async function headOf(file: Location): Promise<Buffer> {
 }
 
 async function copyTo(file: Location, target: string): Promise<void> {
-  if (file.localPath === undefined) return pipeline(readChunks(await file.open()), createWriteStream(target))
+  if (file.localPath === undefined) return pipeline(readChunks(await file.open()), createWriteStream(target)).catch(namingFile(target))
   await copyFile(file.localPath, target, constants.COPYFILE_FICLONE)
   await chmod(target, 0o600)
 }

@@ -5,7 +5,7 @@ import {pipeline} from 'node:stream/promises'
 import {createGunzip} from 'node:zlib'
 import {locate} from '../../../../backends/storage/locate.js'
 import type {Context, Progress} from '../../../model/context.js'
-import {messageOf, StatectlError} from '../../../model/errors.js'
+import {messageOf, namingFile, StatectlError} from '../../../model/errors.js'
 import {readChunks} from '../../../model/file-reader.js'
 import type {S3Settings} from '../../../model/storage.js'
 import {temporaryDirectory} from '../../../system/temporary.js'
@@ -105,7 +105,7 @@ async function parquetInput(file: string, {chunks, path}: Source, context: Conte
   const spool = path === undefined ? temporaryDirectory() : undefined
   const local = path ?? join(spool?.path ?? '', 'input.parquet')
   try {
-    if (spool) await pipeline(chunks, createWriteStream(local))
+    if (spool) await pipeline(chunks, createWriteStream(local)).catch(namingFile(local))
     else for await (const chunk of chunks) if (chunk) break
     const parquet = await (await import('./parquet.js')).openParquet(file, local, context)
     const close = async (): Promise<void> => {

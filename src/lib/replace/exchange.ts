@@ -52,7 +52,7 @@ export async function settle(move: Move): Promise<boolean> {
     if (statsOf(target) || !statsOf(dirname(target))) await rm(outgoing, {recursive: true})
     else await renameDurably(outgoing, target)
   }
-  if (statsOf(join(target, marker))) await rm(join(target, marker))
+  if (statsOf(join(target, marker))) await rm(join(target, marker)).then(() => syncPath(target))
   await putBackWithdrawn(move)
   return isDone
 }

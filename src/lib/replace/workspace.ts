@@ -6,7 +6,7 @@ import {refused} from '../model/errors.js'
 import {stringifyJson} from '../model/json.js'
 import {staysInside} from '../model/location.js'
 import {WORK_DIRECTORY} from '../model/storage.js'
-import {makeDirectoryDurably, writeFileDurably} from '../system/durable.js'
+import {makeDirectoryDurably, syncPath, writeFileDurably} from '../system/durable.js'
 import {nearestExisting} from '../system/free-space.js'
 import {statsOf} from '../system/local-tree.js'
 import type {Move} from './exchange.js'
@@ -114,6 +114,7 @@ export class Workspace {
       if (this.journal.unfinished !== unfinished) await this.record({unfinished})
     } else if (statsOf(this.directory)) {
       await rm(this.directory, {recursive: true, force: true})
+      await syncPath(dirname(this.directory))
       this.journal = {...this.journal, unfinished: null}
     }
     await rmdir(dirname(this.directory)).catch(() => {})

@@ -148,6 +148,7 @@ export class WriterLock {
     this.workDirectory = join(root, WORK_DIRECTORY)
     this.draftDirectory = join(this.workDirectory, 'draft')
     this.firstMade = mkdirSync(this.workDirectory, {recursive: true})
+    if (this.firstMade) for (const made of [this.workDirectory, ...this.madeDirectories()]) syncNow(dirname(made))
     this.lock = lockFile(join(this.workDirectory, LOCK_FILE), root)
     rmSync(this.draftDirectory, {recursive: true, force: true})
   }
@@ -161,7 +162,6 @@ export class WriterLock {
     syncNow(this.draftDirectory)
     renameSync(this.draftDirectory, this.dataDirectory)
     syncNow(this.root)
-    for (const made of this.madeDirectories()) syncNow(dirname(made))
   }
 
   /** Leaves nothing behind of a location that was never published. */

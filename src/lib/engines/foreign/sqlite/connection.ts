@@ -137,7 +137,8 @@ async function headOf(file: Location): Promise<Buffer> {
 }
 
 async function copyTo(file: Location, target: string): Promise<void> {
-  if (file.localPath === undefined) return pipeline(readChunks(await file.open()), createWriteStream(target)).catch(namingFile(target))
+  if (file.localPath === undefined)
+    return pipeline(readChunks(await file.open()), createWriteStream(target)).catch(namingFile(target))
   await copyFile(file.localPath, target, constants.COPYFILE_FICLONE)
   await chmod(target, 0o600)
 }

@@ -1,7 +1,7 @@
 import {hash, randomBytes} from 'node:crypto'
 import {writeFileSync} from 'node:fs'
 import {join} from 'node:path'
-import {afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished, vi} from 'vitest'
+import {afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished, vi, vi} from 'vitest'
 import {locate, locateLocal} from '../../src/backends/storage/locate.js'
 import {Requester} from '../../src/backends/storage/object-store/requester.js'
 import {ObjectStorage} from '../../src/backends/storage/object-store/storage.js'
@@ -52,6 +52,7 @@ describe('S3 in trouble', () => {
       stallMs: 1500,
       backoffMs: 1,
       firstContactMs: 2000,
+      outageMs: 60_000,
     })
     place = new Location(new ObjectStorage(requester.bucket('s3', bucket)), 'root')
   })
@@ -79,9 +80,28 @@ describe('S3 in trouble', () => {
     await expect(reader.read(2, 2)).rejects.toThrow('replaced while being read')
   })
 
-  it('gives up on a server that stays overloaded', async () => {
+  it('gives up once on a server that stays overloaded, and is patient again later', async () => {
+    await place.child('file').write(Buffer.from('x'))
+    inject()
     proxy.fault = () => '503'
-    await expect(place.list()).rejects.toMatchObject({code: 'IO', message: expect.stringContaining('503')})
+    const failures = new Set()
+    for (const name of 'abcde') failures.add(await place.child(name).read().catch(String))
+    expect([...failures]).toEqual([expect.stringMatching(/root\/a: .* answered 503/)])
+    expect(methods()).toHaveLength(10 + 4)
+    inject()
+    expect(await place.child('file').read()).toHaveLength(1)
+    vi.setSystemTime(Date.now() + 61_000)
+    onTestFinished(() => void vi.useRealTimers())
+    inject('503', '503')
+    expect(await place.child('file').read()).toHaveLength(1)
+  })
+
+  it('asks a server that has gone silent no more', async () => {
+    const patience = {stallMs: 5, backoffMs: 1, firstContactMs: 2000, outageMs: 60_000}
+    const silent = new Requester(s3Service(await connect({endpoint: proxy.endpoint})), patience).bucket('s3', bucket)
+    const work = vi.fn(() => new Promise<never>(() => {}))
+    for (const key of 'abcd') await expect(silent.request('read', key, work)).rejects.toThrow(/\/a: no answer/)
+    expect(work).toHaveBeenCalledTimes(5 + 1)
   })
 
   it('tries a conditional write again after a race, and knows its own write after a lost reply', async () => {
@@ -182,10 +202,10 @@ describe('S3 in trouble', () => {
   })
 
   it('takes neither a silent server nor a web page for an empty bucket', async () => {
-    proxy.fault = () => 'stall'
-    await expect(place.stat()).rejects.toThrow(`no answer from ${proxy.endpoint}`)
     inject({status: 200, body: '<html><body>Welcome</body></html>'})
     await expect(place.list()).rejects.toThrow('not an S3 listing')
+    proxy.fault = () => 'stall'
+    await expect(place.stat()).rejects.toThrow(`no answer from ${proxy.endpoint}`)
   })
 
   it('gives one clear message for a wrong bucket, wrong or no credentials, and a dead endpoint', async () => {

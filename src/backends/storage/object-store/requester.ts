@@ -15,6 +15,8 @@ const PATIENCE = {
   backoffMs: 100,
   /** How long to keep trying a server that has never answered, and is likely the wrong one. */
   firstContactMs: 9000,
+  /** How long after one request has run out of attempts the others get only one. */
+  outageMs: 30_000,
 }
 const ATTEMPTS = 10
 const FIRST_CONTACT_ATTEMPTS = 5
@@ -30,11 +32,15 @@ export interface Bucket {
 
 type Allowance = {sentBytes?: number; effort?: number}
 
+class Stall extends Error {}
+
 /** Makes requests to one server: a bounded number at once, each with a time-out, and again after passing trouble. */
 export class Requester {
   private hasAnswered = false
   private underWay = 0
   private readonly waiting: (() => void)[] = []
+  /** Its failure is that of every request which meets the same trouble, so a command waits once and says it once. */
+  private outage: {until: number; status?: number; isSilent: boolean; failure: StatectlError} | undefined
   private credentials: Promise<void> | undefined
 
   constructor(
@@ -56,8 +62,6 @@ export class Requester {
     else await new Promise<void>((resolve) => this.waiting.push(resolve))
     try {
       return await this.persist(request, work)
-    } catch (error) {
-      throw explain(error, request, this.service)
     } finally {
       const next = this.waiting.shift()
       if (next) next()
@@ -70,6 +74,9 @@ export class Requester {
     const firstLimit = stallMs * (request.effort ?? 1) + (request.sentBytes ?? 0) / SLOWEST_BYTES_PER_MS
     const giveUpAt = Date.now() + firstContactMs
     for (let failures = 0; ; failures++) {
+      if (this.outage && Date.now() >= this.outage.until) this.outage = undefined
+      // After a second silence. Even one attempt each would add up to minutes.
+      if (this.outage?.isSilent) throw this.outage.failure
       const limit = firstLimit * 1.5 ** Math.min(failures, 4)
       try {
         const allowed = this.hasAnswered ? limit : Math.min(limit, Math.max(giveUpAt - Date.now(), 1000))
@@ -83,17 +90,26 @@ export class Requester {
         const mostAttempts = this.hasAnswered || status !== undefined ? ATTEMPTS : FIRST_CONTACT_ATTEMPTS
         const pause = Math.min(backoffMs * 2 ** failures, backoffMs * 40) * (0.5 + Math.random() / 2)
         const isOutOfTime = !this.hasAnswered && Date.now() + pause >= giveUpAt
-        if (!isPassing(error) || failures + 1 >= mostAttempts || isOutOfTime) throw error
+        if (!isPassing(error)) throw explain(error, request, this.service)
+        if (this.outage || failures + 1 >= mostAttempts || isOutOfTime) throw this.giveUp(error, request)
         await sleep(pause)
       }
     }
+  }
+
+  private giveUp(error: unknown, request: Request): StatectlError {
+    const [status, isSilent] = [statusOf(error), error instanceof Stall && this.outage !== undefined]
+    const until = this.outage?.until ?? Date.now() + this.patience.outageMs
+    const known = this.outage?.status === status ? this.outage?.failure : undefined
+    this.outage = {until, status, isSilent, failure: known ?? explain(error, request, this.service)}
+    return this.outage.failure
   }
 
   private async attempt<T>(request: Request, work: Work<T>, limit: number, isRepeat: boolean): Promise<T> {
     const abort = new AbortController()
     let timer: NodeJS.Timeout | undefined
     const stalled = new Promise<never>((_, reject) => {
-      timer = setTimeout(() => reject(new Error(`silent for ${Math.ceil(limit / 1000)} s`)), limit)
+      timer = setTimeout(() => reject(new Stall(`silent for ${Math.ceil(limit / 1000)} s`)), limit)
     })
     const attempt = {...request, signal: abort.signal, isRepeat, touch: () => timer?.refresh()}
     try {

@@ -76,6 +76,20 @@ describe('client.properties', () => {
       expect(expected.checkPrivateKey(createPrivateKey(tls!.key as string))).toBe(true)
     },
   )
+
+  it.each(['RSA', 'EC'])(
+    'takes an %s key from the PKCS12 of older Java, with the right password only',
+    async (type) => {
+      const file = fixture('broker', `legacy-${type.toLowerCase()}.p12`)
+      const text = `security.protocol=SSL\nssl.keystore.location=${file}\nssl.keystore.password=${PASSWORD}`
+      const {tls} = await read(text)
+      const certificate = new X509Certificate(tls!.cert as string)
+      expect(certificate.subject).toBe(`CN=legacy-${type}`)
+      expect(certificate.verify(certificate.publicKey)).toBe(true)
+      expect(certificate.checkPrivateKey(createPrivateKey(tls!.key as string))).toBe(true)
+      await expect(read(`${text}x`)).rejects.toMatchObject({code: 'BAD_INPUT'})
+    },
+  )
 })
 
 it('takes lists of servers, and does not repeat one that it refuses', () => {

@@ -52,15 +52,22 @@ export function unlockJksKey(locked: Buffer, password: string): string {
   return createPrivateKey({key, format: 'der', type: 'pkcs8'}).export({format: 'pem', type: 'pkcs8'}).toString()
 }
 
-/** Node reads PKCS12 only when it holds a private key, which a trust store does not. */
-export async function certificatesInPkcs12(data: Buffer, password: string | undefined): Promise<string[]> {
+/** Node reads PKCS12 only when it holds a private key, and not with the RC2 of older Java and OpenSSL. */
+export async function readPkcs12(data: Buffer, password?: string): Promise<{certificates: string[]; key?: string}> {
   const {asn1, pkcs12, pki} = (await import('node-forge')).default
   const store = pkcs12.pkcs12FromAsn1(asn1.fromDer(data.toString('latin1')), password)
-  const bags = store.safeContents.flatMap(({safeBags}) => safeBags).filter(({type}) => type === pki.oids.certBag)
-  return bags.map((bag) => {
-    const der = asn1.toDer(bag.cert ? pki.certificateToAsn1(bag.cert) : bag.asn1).getBytes()
-    return new X509Certificate(Buffer.from(der, 'latin1')).toString()
-  })
+  const bags = store.safeContents.flatMap(({safeBags}) => safeBags)
+  // The library parses what is RSA, and leaves the rest as it is.
+  const derOf = ({cert, key, asn1: other}: (typeof bags)[number]): Buffer => {
+    const value = cert ? pki.certificateToAsn1(cert) : key ? pki.wrapRsaPrivateKey(pki.privateKeyToAsn1(key)) : other
+    return Buffer.from(asn1.toDer(value).getBytes(), 'latin1')
+  }
+  const certificates = bags.filter(({type}) => type === pki.oids.certBag).map((bag) => new X509Certificate(derOf(bag)))
+  const keyBag = bags.find(({type}) => type !== pki.oids.certBag)
+  const key = keyBag && createPrivateKey({key: derOf(keyBag), format: 'der', type: 'pkcs8'})
+  // A chain begins with the key's own certificate.
+  if (key) certificates.sort((a, b) => Number(b.checkPrivateKey(key)) - Number(a.checkPrivateKey(key)))
+  return {certificates: certificates.map(String), key: key?.export({format: 'pem', type: 'pkcs8'}).toString()}
 }
 
 function derContent(cursor: Cursor): Buffer {

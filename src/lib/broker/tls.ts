@@ -1,7 +1,7 @@
 import {readFileSync} from 'node:fs'
 import {createSecureContext, type ConnectionOptions, type SecureContextOptions} from 'node:tls'
 import {messageOf} from '../model/errors.js'
-import {certificatesInPkcs12, isJks, readJks, unlockJksKey} from './key-stores.js'
+import {isJks, readJks, readPkcs12, unlockJksKey} from './key-stores.js'
 import type {ClientProperties} from './properties.js'
 
 const VERSIONS = ['TLSv1.2', 'TLSv1.3'] as const
@@ -17,7 +17,7 @@ export async function tlsOptionsOf(properties: ClientProperties): Promise<Connec
   }
   const ca = await reading(properties, 'truststore', 'certificates', (data) => authorities(data, properties))
   const identity = await reading(properties, 'keystore', 'key', async (data) => {
-    const options = identityIn(data, properties)
+    const options = await identityIn(data, properties)
     // Fails now, with the setting's name, for a wrong password.
     createSecureContext(options)
     return options
@@ -47,12 +47,12 @@ async function authorities(data: Buffer, properties: ClientProperties): Promise<
   const password = properties.get('ssl.truststore.password')
   const found = isJks(data)
     ? readJks(data, password).flatMap(({certificates}) => certificates.slice(0, 1))
-    : (pemIn(data)?.match(PEM_CERTIFICATE) ?? (await certificatesInPkcs12(data, password)))
+    : (pemIn(data)?.match(PEM_CERTIFICATE) ?? (await readPkcs12(data, password)).certificates)
   if (found.length === 0) throw new Error('it holds no certificate')
   return found
 }
 
-function identityIn(data: Buffer, properties: ClientProperties): SecureContextOptions {
+async function identityIn(data: Buffer, properties: ClientProperties): Promise<SecureContextOptions> {
   const storePassword = properties.get('ssl.keystore.password')
   const passphrase = properties.get('ssl.key.password') ?? storePassword
   if (isJks(data)) {
@@ -61,9 +61,21 @@ function identityIn(data: Buffer, properties: ClientProperties): SecureContextOp
     return {key: unlockJksKey(entry.lockedKey, passphrase ?? ''), cert: entry.certificates.join('\n')}
   }
   const key = pemIn(data)
-  if (key === undefined) return {pfx: data, passphrase: storePassword ?? passphrase}
+  if (key === undefined) return identityInPkcs12(data, storePassword ?? passphrase)
   const chain = pemIn(Buffer.from(properties.get('ssl.keystore.certificate.chain') ?? '')) ?? key
   return {key, passphrase, cert: chain.match(PEM_CERTIFICATE)?.join('\n') ?? chain}
+}
+
+async function identityInPkcs12(pfx: Buffer, passphrase: string | undefined): Promise<SecureContextOptions> {
+  try {
+    createSecureContext({pfx, passphrase})
+    return {pfx, passphrase}
+  } catch (error) {
+    if (!/unsupported/i.test(messageOf(error))) throw error
+    const {key, certificates} = await readPkcs12(pfx, passphrase)
+    if (key === undefined) throw new Error('it holds no private key', {cause: error})
+    return {key, cert: certificates.join('\n')}
+  }
 }
 
 /** PEM in a properties file has lost its line ends, which OpenSSL needs. */

@@ -4,13 +4,18 @@ import {tmpdir} from 'node:os'
 import {join} from 'node:path'
 import {startBroker} from './broker.js'
 import {startDriver} from './driver.js'
-import {makeKeyStores} from './secured.js'
+import {makeKeyStores, makeLegacyKeyStore} from './secured.js'
 
 const out = join(import.meta.dirname, '..', '..', '..', 'fixtures', 'broker')
 const scratch = mkdtempSync(join(tmpdir(), 'statectl-keys-'))
 mkdirSync(out, {recursive: true})
 const keys = await makeKeyStores(join(scratch, 'keys'))
 for (const name of ['key.jks', 'trust.jks', 'trust.p12', 'trust.pem']) copyFileSync(keys.path(name), join(out, name))
+for (const algorithm of ['RSA', 'EC']) {
+  const name = `legacy-${algorithm.toLowerCase()}.p12`
+  await makeLegacyKeyStore(join(scratch, name), algorithm)
+  copyFileSync(join(scratch, name), join(out, name))
+}
 rmSync(scratch, {recursive: true})
 
 const broker = await startBroker()

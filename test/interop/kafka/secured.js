@@ -27,6 +27,13 @@ export async function makeKeyStores(directory) {
   return {path: (name) => join(directory, name), pem: readFileSync(join(directory, 'trust.pem'), 'utf8')}
 }
 
+/** As Java wrote PKCS12 before 8u301 and 11.0.12: certificates under RC2-40, and the key under 3DES. */
+export async function makeLegacyKeyStore(file, algorithm) {
+  const java = ['-J-XX:TieredStopAtLevel=1', '-J-Dkeystore.pkcs12.legacy']
+  const entry = `-genkeypair -keyalg ${algorithm} -alias local -dname CN=legacy-${algorithm} -storetype PKCS12`
+  await promisify(execFile)('keytool', [...java, ...entry.split(' '), '-storepass', PASSWORD, '-keystore', file])
+}
+
 /** For `startBroker`: SSL wants a client certificate, and the SASL listeners know the user `ops`. */
 export function securedListeners({path}) {
   const logins = ['sasl_plaintext', 'sasl_ssl'].flatMap((listener) => [

@@ -61,13 +61,16 @@ it('answers or names the fault for any reply to a fetch', async () => {
   const server = createServer((socket) =>
     socket
       .on('error', () => {})
-      .on('data', (request) => socket.write(Buffer.concat([int32(reply.length + 4), request.subarray(8, 12), reply]))),
+      .on('data', (request) => {
+        const body = request.readInt16BE(4) === 18 ? Buffer.from('00000000000100010000000b', 'hex') : reply
+        socket.write(Buffer.concat([int32(body.length + 4), request.subarray(8, 12), body]))
+      }),
   ).listen(0, '127.0.0.1')
   await once(server, 'listening')
   const connections = new Connections({clientId: 'test'})
   onTestFinished(() => void (connections.close(), server.close()))
   const address = {host: '127.0.0.1', port: (server.address() as AddressInfo).port}
-  const fetch = () => connections.ask(address, (connection) => fetchBytes.async(connection, [WHOLE_LOG], 1))
+  const fetch = () => connections.ask(address, fetchBytes([WHOLE_LOG], 1))
   const read = async (bytes: Buffer) => ((reply = bytes), (await fetch()).partitions.get('sample:0')?.data)
   await fuzzBytes(sample, 100, read, {expected: BATCHES})
 })

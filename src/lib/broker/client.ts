@@ -1,4 +1,3 @@
-import {describeConfigsV4, incrementalAlterConfigsV1} from '@platformatic/kafka'
 import {setTimeout as sleep} from 'node:timers/promises'
 import {
   partitionName,
@@ -10,16 +9,13 @@ import {
   type TopicPartition,
   type TopicSettings,
 } from '../model/changelog.js'
-import {groupBy} from '../model/collections.js'
 import {StatectlError} from '../model/errors.js'
 import {countIn, pagesIn, type Fetched} from './batches.js'
 import {Cluster, requireSuccess} from './cluster.js'
-import {fetchBytes, ISOLATION, listOffsets} from './requests.js'
+import {alterTopic, describeTopic, fetchBytes, ISOLATION, listOffsets} from './requests.js'
 import type {Address, ClientSettings} from './settings.js'
 
 const TIME = {earliest: -2n, latest: -1n}
-const TOPIC_RESOURCE = 2
-const SET = 0
 const MOST_EMPTY_FETCHES = 10
 const EMPTY_FETCH_PAUSE_MS = 200
 const NOTHING: Fetched = {data: Buffer.alloc(0), aborted: []}
@@ -76,24 +72,16 @@ export class KafkaClient implements Broker {
   }
 
   topicSettings(topic: string): Promise<TopicSettings> {
-    const resource = {resourceType: TOPIC_RESOURCE, resourceName: topic, configurationKeys: null as never}
     return this.cluster.retrying(async () => {
-      const {results} = await this.cluster.askAny((connection) =>
-        describeConfigsV4.api.async(connection, [resource], false, false),
-      )
-      const [{errorCode, configs}] = results
+      const {errorCode, settings} = await this.cluster.askAny(describeTopic(topic))
       requireSuccess(errorCode, `the settings of ${topic}`)
-      return Object.fromEntries(configs.map(({name, value}) => [name, value ?? undefined]))
+      return Object.fromEntries(settings)
     })
   }
 
-  /** The incremental request, since the older one resets every setting that it does not name. */
   async setTopicSetting(topic: string, name: string, value: string): Promise<void> {
-    const resource = {resourceType: TOPIC_RESOURCE, resourceName: topic, configs: [{name, configOperation: SET, value}]}
-    const {responses} = await this.cluster.askAny((connection) =>
-      incrementalAlterConfigsV1.api.async(connection, [resource], false),
-    )
-    requireSuccess(responses[0].errorCode, `${name} of ${topic}`, responses[0].errorMessage)
+    const {errorCode, message} = await this.cluster.askAny(alterTopic(topic, name, value))
+    requireSuccess(errorCode, `${name} of ${topic}`, message)
   }
 
   close(): void {
@@ -107,16 +95,9 @@ export class KafkaClient implements Broker {
   ): Promise<Map<string, number>> {
     const offsets = new Map<string, number>()
     await this.cluster.askLeaders(partitions, async (share, send) => {
-      const topics = [...groupBy(share, ({topic}) => topic)].map(([name, items]) => ({
-        name,
-        partitions: items.map(({partition}) => ({partitionIndex: partition, currentLeaderEpoch: -1, timestamp})),
-      }))
-      const answer = await send((connection) => listOffsets.async(connection, -1, isolation, topics))
-      for (const {name: topic, partitions} of answer.topics) {
-        for (const {partitionIndex: partition, errorCode, offset} of partitions) {
-          requireSuccess(errorCode, partitionName({topic, partition}))
-          offsets.set(partitionName({topic, partition}), Number(offset))
-        }
+      for (const [name, {errorCode, offset}] of await send(listOffsets(share, timestamp, isolation))) {
+        requireSuccess(errorCode, name)
+        offsets.set(name, offset)
       }
     })
     return offsets
@@ -126,7 +107,7 @@ export class KafkaClient implements Broker {
     return this.cluster.retrying(async () => {
       const fetched = new Map<string, Fetched>()
       await this.cluster.askLeaders(spans, async (share, send) => {
-        const answer = await send((connection) => fetchBytes.async(connection, share, isolation))
+        const answer = await send(fetchBytes(share, isolation))
         requireSuccess(answer.errorCode, partitionName(share[0]))
         this.throttledUntil = Math.max(this.throttledUntil, Date.now() + answer.throttledFor)
         for (const [name, partition] of answer.partitions) {

@@ -1,21 +1,21 @@
-import {metadataV9, protocolErrors, protocolErrorsCodesById} from '@platformatic/kafka'
+import {protocolErrors, protocolErrorsCodesById} from '@platformatic/kafka'
 import {setTimeout as sleep} from 'node:timers/promises'
 import {partitionName, type TopicPartition} from '../model/changelog.js'
 import {groupBy} from '../model/collections.js'
 import {StatectlError} from '../model/errors.js'
-import {Connections, type Request} from './connections.js'
+import {Connections} from './connections.js'
+import {metadata, type Request} from './requests.js'
+import type {Send} from './session.js'
 import {addressName, type Address, type ClientSettings} from './settings.js'
 
 const ERROR = {unknownTopic: 3, noLeader: 5, invalidTopic: 17}
 const RETRY_PAUSES_MS = [100, 400, 1000, 2000]
 
-type Send = <Answer>(request: Request<Answer>) => Promise<Answer>
-
 /** A failure that a change of leader explains. */
 class PassingError extends StatectlError {}
 
 /** Throws unless the protocol's error code says all is well. */
-export function requireSuccess(code: number, subject: string, detail?: string | null): void {
+export function requireSuccess(code: number, subject: string, detail?: string): void {
   if (code === 0) return
   const {id = `error ${code}`, message = '', canRetry = false} = protocolErrors[protocolErrorsCodesById[code]] ?? {}
   const hint = id.endsWith('AUTHORIZATION_FAILED')
@@ -45,20 +45,12 @@ export class Cluster {
 
   /** Asks afresh, and never creates a topic. */
   async partitionCounts(names: readonly string[]): Promise<Map<string, number>> {
-    const allowCreation = false
-    const {brokers, topics} = await this.askAny((connection) =>
-      metadataV9.api.async(connection, [...new Set(names)], allowCreation, false),
-    )
     const counts = new Map<string, number>()
-    for (const {name, errorCode, partitions} of topics) {
+    for (const {name, errorCode, leaders} of await this.askAny(metadata([...new Set(names)]))) {
       if (errorCode === ERROR.unknownTopic || errorCode === ERROR.invalidTopic) continue
       requireSuccess(errorCode, `the topic ${name}`)
-      const inOrder = partitions.toSorted((a, b) => a.partitionIndex - b.partitionIndex)
-      this.leaders.set(
-        name!,
-        inOrder.map(({leaderId}) => brokers.find(({nodeId}) => nodeId === leaderId)),
-      )
-      counts.set(name!, partitions.length)
+      this.leaders.set(name, leaders)
+      counts.set(name, leaders.length)
     }
     return counts
   }

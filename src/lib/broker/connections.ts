@@ -1,6 +1,8 @@
-import {Connection, loggers, ResponseError} from '@platformatic/kafka'
+import {Connection, loggers} from '@platformatic/kafka'
 import {isIP, type Socket} from 'node:net'
 import {messageOf, StatectlError} from '../model/errors.js'
+import type {Request} from './requests.js'
+import {startSession, type Send} from './session.js'
 import {addressName, type Address, type ClientSettings} from './settings.js'
 
 /** For connecting, logging in and one answer together. */
@@ -9,11 +11,10 @@ const DEADLINE_MS = 7000
 // With DEBUG=* in the environment, the library would print the bytes of the login.
 Object.assign(loggers.protocol, {enabled: false})
 
-export type Request<Answer> = (connection: Connection) => Promise<Answer>
-
 interface Link {
   readonly connection: Connection
-  readonly ready: Promise<void>
+  readonly ready: Promise<Send>
+  isReady?: boolean
 }
 
 /** Keeps one connection to each broker, and gives every request a deadline. */
@@ -23,7 +24,6 @@ export class Connections {
 
   constructor(private readonly settings: ClientSettings) {}
 
-  /** An answer comes back with its error codes, for the caller to judge. Any other failure is IO. */
   async ask<Answer>(address: Address, request: Request<Answer>): Promise<Answer> {
     const name = addressName(address)
     let timer: NodeJS.Timeout | undefined
@@ -37,7 +37,9 @@ export class Connections {
     const attempt = async (): Promise<Answer> => {
       const link = this.linkTo(address)
       try {
-        return await Promise.race([link.ready.then(() => answerTo(request, link.connection)), deadline])
+        const send = await Promise.race([link.ready, deadline])
+        link.isReady = true
+        return await Promise.race([send(request), deadline])
       } catch (error) {
         if (this.links.get(name) === link) this.links.delete(name)
         end(link)
@@ -45,7 +47,7 @@ export class Connections {
       }
     }
     // Brokers close idle connections, so one that was open already gets a second chance.
-    const wasOpen = this.links.get(name)?.connection.isConnected()
+    const wasOpen = this.links.get(name)?.isReady
     return attempt()
       .catch((error: unknown) => (wasOpen && !isLate ? attempt() : Promise.reject(error as Error)))
       .catch((error: unknown) => Promise.reject(this.failure(name, error)))
@@ -65,8 +67,9 @@ export class Connections {
     if (known) return known
     const {clientId, tls, sasl} = this.settings
     const tlsServerName = tls && isIP(address.host) === 0
-    const connection = new Connection(clientId, {tls, sasl, tlsServerName, connectTimeout: 2 * DEADLINE_MS})
-    const link = {connection, ready: Promise.resolve(connection.connect(address.host, address.port))}
+    const connection = new Connection(clientId, {tls, tlsServerName, connectTimeout: 2 * DEADLINE_MS})
+    const connected = Promise.resolve(connection.connect(address.host, address.port))
+    const link = {connection, ready: connected.then(() => startSession(connection, name, sasl))}
     const forget = (): void => {
       if (this.links.get(name) === link) this.links.delete(name)
       connection.socket.destroy()
@@ -79,16 +82,13 @@ export class Connections {
 
   /** The cause is left out, since the library's errors can hold the bytes that were sent. */
   private failure(name: string, error: unknown): StatectlError {
+    if (error instanceof StatectlError) return error
     const {sasl, tls} = this.settings
     const reasons = causesOf(error).map(messageOf)
     const said = (pattern: RegExp): boolean => reasons.some((reason) => pattern.test(reason))
     const fail = (problem: string, hint: string): StatectlError =>
       new StatectlError('IO', `The broker at ${name} ${problem}`, {hint})
     const reason = reasons.at(-1)!.split('\n')[0].replace(/\.$/, '')
-    if (said(/suitable SASL mechanism/) && said(/response with error/))
-      return fail(`does not offer SASL ${sasl?.mechanism}`, 'Check sasl.mechanism and security.protocol.')
-    if (said(/SASL authentication failed/) && said(/response with error|signature|nonce/))
-      return fail(`refused the SASL ${sasl?.mechanism} login`, 'Check the user and the password in sasl.jaas.config.')
     if (tls && said(/certificate/i))
       return fail(`failed the TLS handshake: ${reason}`, 'Check the ssl.truststore and ssl.keystore settings.')
     // Under TLS 1.3, a broker rejects a client's certificate only after the handshake.
@@ -100,17 +100,8 @@ export class Connections {
     const protocol = `${sasl ? 'SASL_' : ''}${tls ? 'SSL' : 'PLAINTEXT'}`
     const hint = said(/ECONNREFUSED|ENOTFOUND|EAI_AGAIN|UNREACH/)
       ? 'Check the address, and that the broker runs.'
-      : `Check that it is Kafka 2.8 or later, and that this listener speaks ${protocol}; if not, set security.protocol in --command-config FILE.`
+      : `Check that it is Kafka, and that this listener speaks ${protocol}; if not, set security.protocol in --command-config FILE.`
     return fail(`cannot be reached: ${reason}`, hint)
-  }
-}
-
-async function answerTo<Answer>(request: Request<Answer>, connection: Connection): Promise<Answer> {
-  try {
-    return await request(connection)
-  } catch (error) {
-    if (error instanceof ResponseError) return error.response as Answer
-    throw error
   }
 }
 

@@ -36,6 +36,16 @@ export class Cursor {
     return this.bytes(this.int16()).toString()
   }
 
+  /** A length of -1 stands for none. */
+  optionalText(): string | undefined {
+    const length = this.int16()
+    return length < 0 ? undefined : this.bytes(length).toString()
+  }
+
+  skipText(): this {
+    return this.skip(Math.max(this.int16(), 0))
+  }
+
   /** Behind a 32-bit count, where -1 stands for none. */
   list<Item>(readItem: () => Item): Item[] {
     const items: Item[] = []

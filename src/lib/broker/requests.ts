@@ -1,75 +1,223 @@
-import {createAPI, listOffsetsV8, Writer, type Reader} from '@platformatic/kafka'
-import {partitionName, type LogSpan} from '../model/changelog.js'
+import type {Writer} from '@platformatic/kafka'
+import {partitionName, type LogSpan, type TopicPartition} from '../model/changelog.js'
 import {groupBy} from '../model/collections.js'
 import type {Fetched} from './batches.js'
-import {Cursor} from './cursor.js'
+import type {Cursor} from './cursor.js'
+import type {Address} from './settings.js'
 
-const API_KEY = {fetch: 1, listOffsets: 2}
+// The client library has only recent versions of these. Each range here begins at or before Kafka 1.0, except that of the
+// one write, and ends with the last version that has no tagged fields.
+
 const ANY = -1
 const FETCH_BYTES = 4 << 20
 const PARTITION_BYTES = 1 << 20
+const TOPIC_RESOURCE = 2
+const SET = 0
 
 export const ISOLATION = {uncommitted: 0, committed: 1}
 
-export interface FetchedPartition extends Fetched {
-  readonly errorCode: number
+export type Versions = readonly [lowest: number, highest: number]
+
+export interface Request<Answer> {
+  readonly api: readonly [name: string, key: number, versions: Versions]
+  write(writer: Writer, version: number): unknown
+  read(cursor: Cursor, version: number): Answer
 }
 
-export interface FetchAnswer {
-  /** A quota was passed, and the broker will not listen for this many milliseconds. */
-  readonly throttledFor: number
-  readonly errorCode: number
-  readonly partitions: ReadonlyMap<string, FetchedPartition>
+type Verdict = {errorCode: number}
+type TopicLeaders = Verdict & {name: string; leaders: (Address | undefined)[]}
+type ByPartition<Fields> = Map<string, Verdict & Fields>
+
+/** By API key. Every broker answers version 0, also before the login. */
+export const apiVersions: Request<Map<number, Versions>> = {
+  api: ['ApiVersions', 18, [0, 0]],
+  write() {},
+  read: (cursor) => new Map(cursor.skip(2).list(() => [cursor.int16(), [cursor.int16(), cursor.int16()]] as const)),
 }
 
-/** Version 6 has the layout of 8, and brokers know it from 2.8 on. */
-export const listOffsets = createAPI<listOffsetsV8.ListOffsetsRequest, listOffsetsV8.ListOffsetsResponse>(
-  API_KEY.listOffsets,
-  6,
-  listOffsetsV8.createRequest,
-  listOffsetsV8.parseResponse,
-)
+export function saslHandshake(mechanism: string): Request<Verdict> {
+  return {
+    api: ['SaslHandshake', 17, [1, 1]],
+    write: (writer) => writer.appendString(mechanism, false),
+    read: (cursor) => ({errorCode: cursor.int16()}),
+  }
+}
 
-/** Version 11, with the records left as bytes. It needs no group, opens no session, and waits for nothing. */
-export const fetchBytes = createAPI<[spans: readonly LogSpan[], isolation: number], FetchAnswer>(
-  API_KEY.fetch,
-  11,
-  fetchRequest,
-  (_correlation, _key, _version, reader: Reader) => fetchAnswer(new Cursor(reader.buffer.buffer)),
-  false,
-  false,
-)
+export function saslAuthenticate(bytes: Buffer): Request<Verdict & {authBytes: Buffer}> {
+  return {
+    api: ['SaslAuthenticate', 36, [0, 1]],
+    write: (writer) => writer.appendBytes(bytes, false),
+    read: (cursor) => ({errorCode: cursor.int16(), authBytes: cursor.skipText().bytes(cursor.int32())}),
+  }
+}
 
-function fetchRequest(spans: readonly LogSpan[], isolation: number): Writer {
-  const [replica, maxWait, minBytes, session, sessionEpoch] = [ANY, 0, 0, 0, ANY]
-  const topics = groupBy(spans, ({topic}) => topic)
-  const writer = Writer.create()
-  for (const field of [replica, maxWait, minBytes, FETCH_BYTES]) writer.appendInt32(field)
-  writer.appendInt8(isolation).appendInt32(session).appendInt32(sessionEpoch).appendInt32(topics.size)
+/** Before version 4, asking about a topic could create it. */
+export function metadata(topics: string[]): Request<TopicLeaders[]> {
+  return {
+    api: ['Metadata', 3, [4, 8]],
+    write(writer, version) {
+      writer.appendInt32(topics.length)
+      for (const topic of topics) writer.appendString(topic, false)
+      // No to creating topics, and from version 8 no to two lists of allowed operations.
+      writer.append(Buffer.alloc(version >= 8 ? 3 : 1))
+    },
+    read(cursor, version) {
+      const brokers = new Map<number, Address>()
+      cursor.skip(4).list(() => {
+        brokers.set(cursor.int32(), {host: cursor.text(), port: cursor.int32()})
+        // The rack.
+        cursor.skipText()
+      })
+      const readPartition = (): {index: number; leader?: Address} => {
+        const partition = {index: cursor.skip(2).int32(), leader: brokers.get(cursor.int32())}
+        // The leader's epoch, then all replicas, those in sync and those offline.
+        cursor.skip(version >= 7 ? 4 : 0)
+        for (let lists = version >= 5 ? 3 : 2; lists > 0; lists--) cursor.list(() => cursor.int32())
+        return partition
+      }
+      // The cluster's id and its controller.
+      cursor.skipText().skip(4)
+      return cursor.list(() => {
+        const [errorCode, name, partitions] = [cursor.int16(), cursor.text(), cursor.skip(1).list(readPartition)]
+        cursor.skip(version >= 8 ? 4 : 0)
+        return {errorCode, name, leaders: partitions.sort((a, b) => a.index - b.index).map(({leader}) => leader)}
+      })
+    },
+  }
+}
+
+export function listOffsets(
+  partitions: readonly TopicPartition[],
+  timestamp: bigint,
+  isolation: number,
+): Request<ByPartition<{offset: number}>> {
+  return {
+    api: ['ListOffsets', 2, [2, 5]],
+    write: (writer, version) =>
+      writePartitions(writer.appendInt32(ANY).appendInt8(isolation), partitions, () => {
+        // The leader's epoch.
+        if (version >= 4) writer.appendInt32(ANY)
+        writer.appendInt64(timestamp)
+      }),
+    read: (cursor, version) =>
+      readPartitions(cursor.skip(4), () => {
+        // Between a timestamp and the leader's epoch.
+        const offset = cursor.skip(8).int64()
+        cursor.skip(version >= 4 ? 4 : 0)
+        return {offset}
+      }),
+  }
+}
+
+/**
+ * The records stay bytes. It needs no group, opens no session, and waits for nothing.
+ * `throttledFor`: a quota was passed, and the broker will not listen for this many milliseconds.
+ */
+export function fetchBytes(
+  spans: readonly LogSpan[],
+  isolation: number,
+): Request<Verdict & {throttledFor: number; partitions: ByPartition<Fetched>}> {
+  return {
+    api: ['Fetch', 1, [4, 11]],
+    write(writer, version) {
+      const [replica, maxWait, minBytes, session, sessionEpoch, leaderEpoch, logStart] = [ANY, 0, 0, 0, ANY, ANY, ANY]
+      for (const field of [replica, maxWait, minBytes, FETCH_BYTES]) writer.appendInt32(field)
+      writer.appendInt8(isolation)
+      if (version >= 7) writer.appendInt32(session).appendInt32(sessionEpoch)
+      writePartitions(writer, spans, ({from}) => {
+        if (version >= 9) writer.appendInt32(leaderEpoch)
+        writer.appendInt64(BigInt(from))
+        if (version >= 5) writer.appendInt64(BigInt(logStart))
+        writer.appendInt32(PARTITION_BYTES)
+      })
+      const [forgottenTopics, rack] = [0, '']
+      if (version >= 7) writer.appendInt32(forgottenTopics)
+      if (version >= 11) writer.appendString(rack, false)
+    },
+    read: (cursor, version) => ({
+      throttledFor: cursor.int32(),
+      errorCode: version >= 7 ? cursor.int16() : 0,
+      // After the session.
+      partitions: readPartitions(cursor.skip(version >= 7 ? 4 : 0), () => ({
+        // After the log's end, stable and start offsets.
+        aborted: cursor
+          .skip(version >= 5 ? 24 : 16)
+          .list(() => ({producerId: cursor.int64(), firstOffset: cursor.int64()})),
+        // After the preferred replica.
+        data: cursor.bytes(Math.max(cursor.skip(version >= 11 ? 4 : 0).int32(), 0)),
+      })),
+    }),
+  }
+}
+
+export function describeTopic(topic: string): Request<Verdict & {settings: [string, string | undefined][]}> {
+  return {
+    api: ['DescribeConfigs', 32, [0, 2]],
+    write(writer, version) {
+      // Every setting, without its synonyms.
+      writeResource(writer, topic).appendInt32(ANY)
+      if (version >= 1) writer.appendBoolean(false)
+    },
+    read(cursor, version) {
+      const {errorCode} = readResource(cursor)
+      const settings = cursor.list((): [string, string | undefined] => {
+        const [name, value] = [cursor.text(), cursor.optionalText()]
+        // Three flags, and the count of synonyms.
+        cursor.skip(version >= 1 ? 7 : 3)
+        return [name, value]
+      })
+      return {errorCode, settings}
+    },
+  }
+}
+
+/** From Kafka 2.3 on. The older request resets every setting that it does not name. */
+export function alterTopic(topic: string, name: string, value: string): Request<Verdict & {message?: string}> {
+  return {
+    api: ['IncrementalAlterConfigs', 44, [0, 0]],
+    write(writer) {
+      const validateOnly = false
+      writeResource(writer, topic).appendInt32(1).appendString(name, false).appendInt8(SET)
+      writer.appendString(value, false).appendBoolean(validateOnly)
+    },
+    read: readResource,
+  }
+}
+
+function writeResource(writer: Writer, topic: string): Writer {
+  return writer.appendInt32(1).appendInt8(TOPIC_RESOURCE).appendString(topic, false)
+}
+
+/** The start of an answer about one resource. */
+function readResource(cursor: Cursor): Verdict & {message?: string} {
+  const verdict = {errorCode: cursor.skip(8).int16(), message: cursor.optionalText()}
+  cursor.skip(1).skipText()
+  return verdict
+}
+
+function writePartitions<Item extends TopicPartition>(
+  writer: Writer,
+  items: readonly Item[],
+  writeRest: (item: Item) => void,
+): void {
+  const topics = groupBy(items, ({topic}) => topic)
+  writer.appendInt32(topics.size)
   for (const [topic, partitions] of topics) {
     writer.appendString(topic, false).appendInt32(partitions.length)
-    for (const {partition, from} of partitions) {
-      const [leaderEpoch, logStart] = [ANY, BigInt(ANY)]
-      writer.appendInt32(partition).appendInt32(leaderEpoch).appendInt64(BigInt(from))
-      writer.appendInt64(logStart).appendInt32(PARTITION_BYTES)
+    for (const item of partitions) {
+      writer.appendInt32(item.partition)
+      writeRest(item)
     }
   }
-  const [forgottenTopics, rack] = [0, '']
-  return writer.appendInt32(forgottenTopics).appendString(rack, false)
 }
 
-function fetchAnswer(cursor: Cursor): FetchAnswer {
-  const [throttledFor, errorCode] = [cursor.int32(), cursor.int16()]
-  const topics = cursor.skip(4).list(() => {
+function readPartitions<Fields>(cursor: Cursor, readRest: () => Fields): ByPartition<Fields> {
+  const partitions: ByPartition<Fields> = new Map()
+  cursor.list(() => {
     const topic = cursor.text()
-    return cursor.list((): [string, FetchedPartition] => {
-      const [partition, errorCode] = [cursor.int32(), cursor.int16()]
-      // After the log's end, stable and start offsets.
-      const aborted = cursor.skip(24).list(() => ({producerId: cursor.int64(), firstOffset: cursor.int64()}))
-      // After the preferred replica.
-      const data = cursor.bytes(Math.max(cursor.skip(4).int32(), 0))
-      return [partitionName({topic, partition}), {errorCode, aborted, data}]
-    })
+    cursor.list(() =>
+      partitions.set(partitionName({topic, partition: cursor.int32()}), {errorCode: cursor.int16(), ...readRest()}),
+    )
   })
-  return {throttledFor, errorCode, partitions: new Map(topics.flat())}
+  return partitions
 }

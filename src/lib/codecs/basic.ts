@@ -1,4 +1,5 @@
 import {isUtf8} from 'node:buffer'
+import {utf8Of} from '../model/bytes.js'
 import type {Codec} from '../model/codec.js'
 import {usage, type StatectlError} from '../model/errors.js'
 import {RawJson, readInt64} from '../model/json.js'
@@ -11,7 +12,7 @@ export function misfit(text: string, expected: string): StatectlError {
 export const stringCodec: Codec = {
   name: 'string',
   decode: (bytes) => (isUtf8(bytes) ? bytes.toString() : undefined),
-  encode: (text) => Buffer.from(text),
+  encode: utf8Of,
 }
 
 export const jsonCodec: Codec = {

@@ -1,7 +1,16 @@
+import {usage} from './errors.js'
+
 export const EMPTY: Buffer = Buffer.alloc(0)
 
 // Below this length a loop beats the call into native code.
 const SHORT = 48
+
+/** `Buffer.from` would put U+FFFD for half of a surrogate pair, and so give different texts the same bytes. */
+export function utf8Of(text: string): Buffer {
+  if (text.isWellFormed()) return Buffer.from(text)
+  const problem = `${JSON.stringify(text.slice(0, 60))} holds half of a surrogate pair, which UTF-8 cannot`
+  throw usage(problem, 'Give whole characters, or give bytes.')
+}
 
 /** Orders two ranges as unsigned bytes, a prefix first. */
 export function compareBytes(a: Buffer, aStart: number, aEnd: number, b: Buffer, bStart: number, bEnd: number): number {

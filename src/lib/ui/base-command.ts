@@ -3,6 +3,7 @@ import {EXIT_CODES, StatectlError, toStatectlError, usage} from '../model/errors
 import {stringifyJson} from '../model/json.js'
 import {loadConfigFile, s3SettingsOf, type ConfigFile} from '../operations/config-file.js'
 import type {Access} from '../operations/open/access.js'
+import {requireUnicode} from '../system/arguments.js'
 import type {accessFlags, shardFlag} from './flags.js'
 import {concludeOutput, guardOutput, OutputEnded, tryOutput, writeOutput} from './output.js'
 import {TerminalContext} from './terminal-context.js'
@@ -105,6 +106,7 @@ export abstract class BaseCommand<T extends typeof Command> extends Command {
     this.flags = parsed.flags as FlagsOf<T>
     this.args = parsed.args as Interfaces.InferredArgs<T['args']>
     this.positionals = parsed.argv as string[]
+    requireUnicode(this.argv)
     this.configFile = loadConfigFile(this.flags.config)
   }
 

@@ -1,4 +1,5 @@
 import {readFileSync} from 'node:fs'
+import {utf8Of} from '../../model/bytes.js'
 import type {Codec} from '../../model/codec.js'
 import {hasCode, messageOf, StatectlError, usage} from '../../model/errors.js'
 import {countItem, TooLarge} from '../../model/heap.js'
@@ -118,8 +119,10 @@ export function setField(object: Record<string, Json>, name: string, value: Json
 }
 
 function writeTyped(schema: Schema, text: string, name: string): Buffer {
+  const typed = parseTyped(text)
+  stringsOf(typed).forEach(utf8Of)
   try {
-    return schema.write(parseTyped(text))
+    return schema.write(typed)
   } catch (error) {
     try {
       // Where the schema is a string, 17 means "17".
@@ -128,4 +131,9 @@ function writeTyped(schema: Schema, text: string, name: string): Buffer {
       throw usage(`${text} does not fit ${name}: ${messageOf(error)}`, 'Type it as JSON, the way that scan prints it.')
     }
   }
+}
+
+function stringsOf(value: unknown): string[] {
+  if (typeof value === 'string') return [value]
+  return typeof value === 'object' && value !== null ? Object.entries(value).flat().flatMap(stringsOf) : []
 }

@@ -53,5 +53,5 @@ export function exactCellText(value: Json): string {
     value instanceof RawJson && value.text.startsWith('"') ? (JSON.parse(value.text) as string) : value,
   )
   const json = stringifyJson(value)
-  return text !== '' && !text.startsWith("'") && jsonOfCell(text) === json ? text : json
+  return text !== '' && text.isWellFormed() && !text.startsWith("'") && jsonOfCell(text) === json ? text : json
 }

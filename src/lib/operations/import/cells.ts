@@ -1,3 +1,4 @@
+import {isUtf8} from 'node:buffer'
 import {hexCodec, jsonCodec} from '../../codecs/basic.js'
 import type {Codec} from '../../model/codec.js'
 import {isJsonObject, RawJson, stringifyJson, undecoded, type Json} from '../../model/json.js'
@@ -17,10 +18,13 @@ export type Encoding = Codec | typeof TYPED | undefined
 /** A string's content, or any other JSON as it was spelled. */
 export function textOf(cell: Exclude<Cell, null>): string {
   if (typeof cell === 'string') return cell
-  if (!(cell instanceof RawJson)) return cell.toString()
+  if (!(cell instanceof RawJson)) {
+    if (isUtf8(cell)) return cell.toString()
+    throw new RowProblem(`the bytes 0x${cell.toString('hex', 0, 30)} are not UTF-8, and text is needed there`)
+  }
   if (!cell.text.startsWith('"')) return cell.text
   const text = unquote(cell.text)
-  if (text.length + 2 < cell.text.length && /\p{Cs}/u.test(text))
+  if (text.length + 2 < cell.text.length && !text.isWellFormed())
     throw new RowProblem(`${cell.text.slice(0, 60)} holds half of a surrogate pair, which UTF-8 cannot`)
   return text
 }
@@ -56,7 +60,7 @@ export function exportedBytes(stored: Exclude<Cell, null>, shown: Cell, encoding
   const gist = (text: string): string => text.replace(/[\s'"\p{Cs}\ufffd]/gu, '').replace(/^-0(\.0)?$/, '0')
   if (
     decoded === undefined ||
-    gist(cellText(decoded)) === gist(textOf(shown)) ||
+    gist(cellText(decoded)) === gist(Buffer.isBuffer(shown) ? shown.toString() : textOf(shown)) ||
     gist(stringifyJson(decoded)) === gist(jsonOf(shown))
   )
     return bytes

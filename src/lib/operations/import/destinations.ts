@@ -18,7 +18,7 @@ export function destinationKey({cells}: InputRow, {at}: Columns): string {
   let key = ''
   for (const field of NAMING_FIELDS) {
     const cell = cells[at[field] ?? -1] as Cell | undefined
-    key += `${cell instanceof RawJson ? cell.text : String(cell)}\0`
+    key += `${cell instanceof RawJson ? cell.text : Buffer.isBuffer(cell) ? textOf(cell) : String(cell)}\0`
   }
   return key
 }

@@ -52,10 +52,15 @@ export async function* csvLines(matches: AsyncIterable<Matches>): AsyncGenerator
   for await (const {decoder, batch} of matches) {
     for (let index = 0; index < batch.count; index++) {
       const row = decoder.row(batch, index)
-      text += csvLine(CSV_COLUMNS.map((column) => row[column]))
+      text += csvLine(CSV_COLUMNS.map((column) => writable(row[column])))
     }
     yield text
     text = ''
   }
   if (text !== '') yield text
+}
+
+/** A Java string may hold half of a surrogate pair, which only JSON can spell. */
+function writable(cell: Json | undefined): Json | undefined {
+  return typeof cell === 'string' && !cell.isWellFormed() ? JSON.stringify(cell) : cell
 }

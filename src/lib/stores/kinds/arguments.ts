@@ -1,5 +1,5 @@
 import type {BackendRange} from '../../../backends/backend.js'
-import {afterPrefix} from '../../model/bytes.js'
+import {afterPrefix, utf8Of} from '../../model/bytes.js'
 import {usage} from '../../model/errors.js'
 import type {Bytes, KeyRange} from '../api.js'
 import {terminatedKey} from '../format/encoding.js'
@@ -7,7 +7,7 @@ import {rowsOfKeys, type Layout} from '../format/layouts.js'
 
 export function toBuffer(bytes: Bytes): Buffer {
   if (bytes instanceof Buffer) return bytes
-  if (typeof bytes === 'string') return Buffer.from(bytes)
+  if (typeof bytes === 'string') return utf8Of(bytes)
   if (ArrayBuffer.isView(bytes)) return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
   throw usage(`A key or value must be bytes or a string, not ${bytes === null ? 'null' : typeof bytes}`)
 }

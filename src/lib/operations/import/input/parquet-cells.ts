@@ -17,7 +17,7 @@ export const PARSERS: Partial<ParquetParsers> = {
   dateFromDays: (days) => new Date(days * 86_400_000).toISOString().split('T')[0],
   stringFromBytes: (bytes) => bytes && (isUtf8(bytes) ? asBuffer(bytes).toString() : bytes),
   jsonFromBytes(bytes) {
-    if (!bytes) return bytes
+    if (!bytes || !isUtf8(bytes)) return bytes
     const text = asBuffer(bytes).toString().trim()
     JSON.parse(text)
     return new RawJson(/[\r\n]/.test(text) ? compactJson(text) : text)

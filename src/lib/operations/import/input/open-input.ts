@@ -2,6 +2,7 @@ import {createReadStream, createWriteStream, statSync} from 'node:fs'
 import {join} from 'node:path'
 import {addAbortSignal, Readable} from 'node:stream'
 import {pipeline} from 'node:stream/promises'
+import {setImmediate as nextTurn, setTimeout as sleep} from 'node:timers/promises'
 import {createGunzip} from 'node:zlib'
 import {locate} from '../../../../backends/storage/locate.js'
 import type {Context, Progress} from '../../../model/context.js'
@@ -16,6 +17,7 @@ import {decodeText} from './text.js'
 
 // Small enough that a chunk's rows die young.
 const CHUNK_BYTES = 1 << 17
+const SIGNAL_WAIT_MS = 100
 
 /** Files that people take for tables, by their first bytes. */
 const OTHER_FORMATS: Record<string, string> = {
@@ -83,10 +85,10 @@ export async function openInput(address: string, options: InputOptions, context:
 }
 
 async function openSource(address: string, s3: S3Settings | undefined, signal: AbortSignal): Promise<Source> {
-  if (address === '-') return {chunks: addAbortSignal(signal, process.stdin)}
+  if (address === '-') return {chunks: fromProducer(process.stdin, signal)}
   const stream = (path: string): Readable => createReadStream(path, {highWaterMark: CHUNK_BYTES})
   const stats = statSync(address, {throwIfNoEntry: false})
-  if (stats && !stats.isFile() && !stats.isDirectory()) return {chunks: stream(address)}
+  if (stats && !stats.isFile() && !stats.isDirectory()) return {chunks: fromProducer(stream(address), signal)}
   const location = await locate(address, s3)
   const entry = await location.stat()
   if (!entry)
@@ -98,6 +100,15 @@ async function openSource(address: string, s3: S3Settings | undefined, signal: A
   const path = location.localPath
   const chunks = path === undefined ? inSmallChunks(readChunks(await location.open(entry.bytes))) : stream(path)
   return {chunks, path, bytes: entry.bytes}
+}
+
+/** Ctrl-C ends the producer too, and the end of its rows may come before the signal does. */
+async function* fromProducer(pipe: Readable, signal: AbortSignal): AsyncGenerator<Buffer> {
+  yield* addAbortSignal(signal, pipe)
+  await sleep(SIGNAL_WAIT_MS)
+  // A process that was paused runs its timers before it hears signals.
+  await nextTurn()
+  signal.throwIfAborted()
 }
 
 /** Parquet is read from its end, so what is not a local file is first saved as one. */
@@ -139,7 +150,7 @@ async function* gunzip(file: string, chunks: AsyncIterable<Buffer>): AsyncGenera
   try {
     yield* inflater
   } catch (error) {
-    if (error instanceof StatectlError) throw error
+    if (error instanceof StatectlError || (error as Error).name === 'AbortError') throw error
     throw badInput(file, undefined, `its gzip compression is damaged (${messageOf(error)})`)
   }
 }

@@ -1,4 +1,4 @@
-import {excerpt, RowProblem} from './input/row.js'
+import {excerpt, RowProblem, type InputRow} from './input/row.js'
 
 export const NUMBER_STYLES = ['point', 'comma', 'text'] as const
 export type NumberStyle = (typeof NUMBER_STYLES)[number]
@@ -8,20 +8,50 @@ const WITH_POINT = /^-?(0|[1-9]\d*|[1-9]\d{0,2}([,'’\u00a0\u202f]\d{3})+)(\.\d
 const WITH_COMMA = /^-?(0|[1-9]\d*|[1-9]\d{0,2}([.'’\u00a0\u202f]\d{3})+)(,\d+)?([eE][+-]?\d+)?$/
 const STYLE_HINT = 'Pass --numbers point (1,234.5), --numbers comma (1.234,5), or --numbers text to keep cells as text.'
 
-/** Gives the cells of one CSV file the JSON types that they spell. */
-export class CsvTypes {
-  readonly style: NumberStyle | undefined
+/** How one column writes numbers. */
+type Evidence = 'point' | 'comma' | undefined
 
-  /** `sample` is the file's first cells, which show how it writes numbers. */
+/** Judges each column by its own cells among a file's first rows. */
+export function csvTypes(
+  given: NumberStyle | undefined,
+  sample: readonly InputRow[],
+  ignored: readonly (number | undefined)[],
+): ColumnTypes[] {
+  const [{names, delimiter}] = sample
+  const shown = names.map((_, index) => {
+    const cells = ignored.includes(index) ? [] : sample.map(({cells}) => cells[index])
+    return evidenceOf(
+      cells.filter((cell) => typeof cell === 'string'),
+      delimiter,
+    )
+  })
+  const hasCommas = shown.includes('comma')
+  return shown.map((evidence) => new ColumnTypes(given, evidence, hasCommas && evidence === undefined))
+}
+
+function evidenceOf(sample: readonly string[], delimiter: string | undefined): Evidence {
+  const numeric = sample.filter((text) => /^-?\d[\d.,]*$/.test(text) || WITH_POINT.test(text) || WITH_COMMA.test(text))
+  const only = (style: RegExp, other: RegExp): string[] =>
+    numeric.every((text) => style.test(text)) ? numeric.filter((text) => !other.test(text)) : []
+  if (only(WITH_POINT, WITH_COMMA).length > 0) return 'point'
+  // Those who write decimal commas seldom separate cells with commas, so there 22,80 may well be a list.
+  const isProof = (text: string): boolean => (delimiter === ',' ? /\D\d{3},/ : /,/).test(text)
+  return only(WITH_COMMA, WITH_POINT).some(isProof) ? 'comma' : undefined
+}
+
+/** Gives the cells of one CSV column the JSON types that they spell. */
+export class ColumnTypes {
+  readonly style: NumberStyle | undefined
+  /** What was decided that the user should hear of, with the first cell that it touched. */
+  remark: string | undefined
+
+  /** `doubtsPoints` where another column has decimal commas, so that 1.250 may be either. */
   constructor(
     private readonly given: NumberStyle | undefined,
-    sample: readonly string[],
+    evidence: Evidence,
+    private readonly doubtsPoints: boolean,
   ) {
-    const grouped = sample.filter((text) => text.includes(','))
-    const points = grouped.some((text) => text.includes('.') && WITH_POINT.test(text))
-    const commas = grouped.some((text) => WITH_COMMA.test(text) && !WITH_POINT.test(text))
-    const barePoints = sample.some((text) => JSON_NUMBER.test(text) && !WITH_COMMA.test(text))
-    this.style = given ?? (commas ? (points || barePoints ? undefined : 'comma') : points ? 'point' : undefined)
+    this.style = given ?? evidence
   }
 
   /** The cell as a JSON number, with its digits as they stand. Undefined if it is none. */
@@ -31,12 +61,23 @@ export class CsvTypes {
     const first = spelled.charCodeAt(0)
     if (style === 'text' || (first > 0x39 && first !== 0x2212)) return undefined
     const text = first === 0x2212 ? `-${spelled.slice(1)}` : spelled
-    if (style !== 'comma' && JSON_NUMBER.test(text)) return text
+    const isInDoubt = !style && this.doubtsPoints && text.includes('.') && WITH_COMMA.test(text)
+    if (style !== 'comma' && !isInDoubt && JSON_NUMBER.test(text)) return text
     const [asPoint, asComma] = [WITH_POINT.test(text), WITH_COMMA.test(text)]
-    if (style === 'comma' && asComma) return text.replace(/[^-+\d,eE]/g, '').replace(',', '.')
+    if (style === 'comma' && asComma) {
+      const number = text.replace(/[^-+\d,eE]/g, '').replace(',', '.')
+      if (!this.given && number !== text)
+        this.remark ??= `has decimal commas, so ${excerpt(cell)} was read as ${number}`
+      return number
+    }
     if (asPoint && (style === 'point' || !/[,.]/.test(text))) return text.replace(/[^-+\d.eE]/g, '')
-    // An address such as 192.168.100.200 is no number, unless the file says that points group digits.
-    if (this.given || !(asPoint || (asComma && text.includes(',')))) return undefined
+    if (this.given) return undefined
+    if (!asPoint) {
+      // An address such as 192.168.100.200 is no number, and calls for no remark.
+      if (asComma && text.includes(','))
+        this.remark ??= `holds ${excerpt(cell)}, which may be a number, and was kept as text`
+      return undefined
+    }
     throw new RowProblem(`${excerpt(spelled)} can be read as a number in more than one way, or as text`, STYLE_HINT)
   }
 

@@ -13,7 +13,7 @@ import {badInput, excerpt, RowProblem, type InputRow} from './input/row.js'
 import {RecordMaker, type RowOptions} from './record-maker.js'
 import {existingCodecs, Targets, type Destination, type Target, type TargetOptions} from './targets.js'
 
-/** The rows that settle how a file writes its numbers and dates. */
+/** The rows that settle how each column writes its numbers and dates. */
 const SAMPLE_ROWS = 2000
 const SAMPLE_BATCHES = 32
 
@@ -162,6 +162,12 @@ class RowLoader {
   private reportDoubts(maker: RecordMaker, last: InputRow): void {
     const {file, syntax} = this.input
     const {at} = maker.columns.of(last.names)
+    for (const [index, {remark}] of maker.types?.entries() ?? []) {
+      if (remark === undefined) continue
+      this.context.warn(
+        `${file}: the column ${excerpt(last.names[index])} ${remark}. To settle it, pass --numbers comma or --numbers text.`,
+      )
+    }
     for (const doubt of maker.rest.doubts())
       this.context.warn(
         `${file}: ${doubt}. Each cell was kept as it stands. --numbers text makes all of them text; --numbers point or comma reads (1) and 1- as negative.`,

@@ -7,7 +7,7 @@ import type {Side} from '../records/codec-choice.js'
 import {unguarded} from '../records/csv-lines.js'
 import {asUndecoded, countOf, detailOf, encodeCell, exportedBytes, headersOf, textOf} from './cells.js'
 import {ColumnFinder, missingField, type Columns, type Field, type FieldNames} from './columns.js'
-import {CsvTypes, type NumberStyle} from './csv-types.js'
+import {csvTypes, type ColumnTypes, type NumberStyle} from './csv-types.js'
 import type {Input} from './input/open-input.js'
 import {excerpt, RowProblem, type Cell, type InputRow} from './input/row.js'
 import {RestOfRow} from './rest-of-row.js'
@@ -29,15 +29,16 @@ export interface RowOptions extends FieldNames, TimeOptions {
   readonly numbers?: NumberStyle
 }
 
-/** Turns the rows of one file into records. Its first rows settle how all of them are read. */
+/** Turns the rows of one file into records. Its first rows settle how each column is read. */
 export class RecordMaker {
   readonly columns: ColumnFinder
   readonly rest: RestOfRow
   /** Whether rows have only a record's fields, as `scan` and `export` print them. Those fields then all count. */
   readonly hasRecords: boolean
+  /** By column, for CSV whose types must be guessed. */
+  readonly types: readonly ColumnTypes[] | undefined
   private readonly isOurOutput: boolean
-  private readonly types: CsvTypes | undefined
-  private readonly times: TimeReader
+  private readonly times = new Map<Field, TimeReader>()
 
   constructor(
     private readonly syntax: Input['syntax'],
@@ -53,19 +54,19 @@ export class RecordMaker {
     this.hasRecords =
       at.value !== undefined && (stray === undefined || (isAsPrinted && (isExport || options.valueField !== undefined)))
     this.isOurOutput = this.hasRecords && at.store !== undefined && at.partition !== undefined
-    const texts = (pick: (row: InputRow) => readonly (Cell | undefined)[]): string[] =>
-      sample
-        .filter((row) => row.names === names)
-        .flatMap((row) => pick(row).flatMap((cell) => (cell ? textOf(cell) : [])))
-    const guessesTypes = syntax === 'csv' && !this.isOurOutput
-    const numbers = guessesTypes
-      ? texts((row) => row.cells.filter((_, index) => index !== at.key && index !== at.timestamp))
-      : []
-    this.types = guessesTypes ? new CsvTypes(options.numbers, numbers) : undefined
+    if (syntax === 'csv' && !this.isOurOutput) this.types = csvTypes(options.numbers, sample, [at.key, at.timestamp])
     this.rest = new RestOfRow(this.types)
     const timeUnit = options.timeUnit ?? (this.isOurOutput ? 'ms' : undefined)
-    const times = texts((row) => (['timestamp', ...TIME_DETAILS] as const).map((field) => row.cells[at[field] ?? -1]))
-    this.times = new TimeReader({...options, timeUnit}, times)
+    for (const field of ['timestamp', ...TIME_DETAILS] as const) {
+      const cells = sample.filter((row) => row.names === names).map((row) => row.cells[at[field] ?? -1])
+      this.times.set(
+        field,
+        new TimeReader(
+          {...options, timeUnit},
+          cells.flatMap((cell) => (cell ? textOf(cell) : [])),
+        ),
+      )
+    }
   }
 
   add(row: InputRow, columns: Columns, target: Target): void {
@@ -113,7 +114,8 @@ export class RecordMaker {
       const problem = `the ${side} was exported with the codec ${stamp?.[side]}, and its ${BYTES_FIELDS[side]} is missing`
       throw new RowProblem(problem, `Name a codec that can write it with --${side}-codec.`)
     }
-    if (typeof cell === 'string' && this.syntax === 'csv') return encodeCell(this.csvItem(side, cell, target), encoding)
+    if (typeof cell === 'string' && this.syntax === 'csv')
+      return encodeCell(this.csvItem(side, cell, at[side] as number, target), encoding)
     if (cell !== null) return encodeCell(cell, encoding)
     if (side === 'key' && !(this.isOurOutput && (this.syntax === 'csv' || encoding === TYPED || stamp?.key === 'json')))
       throw new RowProblem(`the row has no key: its "${this.options.keyField}" is empty`)
@@ -122,15 +124,15 @@ export class RecordMaker {
     return encodeCell(NULL, encoding)
   }
 
-  private csvItem(side: Side, text: string, {stamp}: Target): Exclude<Cell, null> {
+  private csvItem(side: Side, text: string, column: number, {stamp}: Target): Exclude<Cell, null> {
     if (this.isOurOutput) return (stamp ? undefined : asUndecoded(text)) ?? unguarded(text)
-    return (side === 'value' ? this.types?.number(text) : undefined) ?? text
+    return (side === 'value' ? this.types?.[column].number(text) : undefined) ?? text
   }
 
   private timestamp({cells}: InputRow, {at}: Columns, {stamp, table}: Target): Int64 | null | undefined {
     const cell = cells[at.timestamp ?? -1] as Cell | undefined
     const {kind} = table.description
-    if (cell) return this.times.read(textOf(cell))
+    if (cell) return this.times.get('timestamp')!.read(textOf(cell))
     if (cell === null && this.options.timestampField !== undefined && !this.isOurOutput)
       throw new RowProblem(`the row has no time: its "${this.options.timestampField}" is empty`)
     return kind === 'timestamped' || stamp?.timestamps || (cell === null && this.syntax === 'json') ? null : undefined
@@ -156,7 +158,7 @@ export class RecordMaker {
         details[field] = detailOf(typeof cell === 'string' && this.syntax === 'csv' ? unguarded(cell) : cell)
       else if (field === 'seq') details[field] = countOf(cell, field)
       else if (field === 'headers') details[field] = headersOf(cell, (target.stamp?.value ?? nameOf(target)) === 'hex')
-      else details[field] = this.times.read(textOf(cell))
+      else details[field] = this.times.get(field)!.read(textOf(cell))
     }
     return details as RecordDetails | undefined
   }

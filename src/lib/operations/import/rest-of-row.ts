@@ -1,7 +1,7 @@
 import {RawJson} from '../../model/json.js'
 import {jsonOf} from './cells.js'
 import type {Columns} from './columns.js'
-import type {CsvTypes} from './csv-types.js'
+import type {ColumnTypes} from './csv-types.js'
 import {excerpt, type InputRow} from './input/row.js'
 
 const AMOUNT = /^(-?\p{Sc} ?-?[\d.,]+|-?[\d.,]+( ?[%\p{Sc}]| \p{L}{1,3}))$/u
@@ -12,7 +12,7 @@ export class RestOfRow {
   private readonly tallies: {name: string; numbers: number; texts: number; amounts: number; firstText?: string}[] = []
 
   /** `types` for CSV, whose cells have none of their own. */
-  constructor(private readonly types: CsvTypes | undefined) {}
+  constructor(private readonly types: readonly ColumnTypes[] | undefined) {}
 
   value(row: InputRow, {labels}: Columns, taken: readonly (number | undefined)[]): RawJson {
     let members = ''
@@ -34,14 +34,14 @@ export class RestOfRow {
   private json({cells, names, line}: InputRow, index: number): string {
     const cell = cells[index]
     if (!this.types || typeof cell !== 'string') return jsonOf(cell)
-    const json = this.types.json(cell)
+    const json = this.types[index].json(cell)
     const tally = (this.tallies[index] ??= {name: names[index], numbers: 0, texts: 0, amounts: 0})
     if (json.charCodeAt(0) !== 0x22) tally.numbers += Number(json !== 'true' && json !== 'false')
     else if (tally.texts++ === 0) tally.firstText = `${excerpt(cell)} on line ${line}`
     if (
       tally.amounts === tally.texts - 1 &&
       json.charCodeAt(0) === 0x22 &&
-      this.types.style !== 'text' &&
+      this.types[index].style !== 'text' &&
       AMOUNT.test(cell)
     )
       tally.amounts++

@@ -41,13 +41,13 @@ export interface TimeOptions {
   readonly timeUnit?: TimeUnit
 }
 
-/** Reads the times of one file as epoch milliseconds. A time with no zone is UTC. */
+/** Reads the times of one column as epoch milliseconds. A time with no zone is UTC. */
 export class TimeReader {
   private order: DateOrder | undefined
   private suspectedUnit: (typeof SUSPECT_RANGES)[number] | undefined
   private readonly numbersAreDates: boolean
 
-  /** `sample` is the file's first times, which settle what one alone leaves in doubt. */
+  /** `sample` is its first times, which settle what one alone leaves in doubt. */
   constructor(
     private readonly options: TimeOptions,
     sample: readonly string[],

@@ -111,7 +111,7 @@ class RowReader {
         throw badInput(this.file, `line ${line}`, problem, 'Name the column, or delete it.')
       }
     }
-    if (fits) return {line, names, cells}
+    if (fits) return {line, names, cells, delimiter: this.header.delimiter}
     const problem = `the row has ${plural(record.length, 'cell')}, but the header on line ${this.header.line} has ${this.width}`
     const hint = record.length > this.width ? DELIMITER_HINT : 'Give the row its other cells, or delete it.'
     throw badInput(this.file, `line ${line}`, `${problem}: ${excerpt(record.join(this.header.delimiter))}`, hint)

@@ -11,6 +11,8 @@ export interface InputRow {
   /** Rows with the same fields share one array, so that columns are looked up once. */
   readonly names: readonly string[]
   readonly cells: readonly Cell[]
+  /** In CSV, what separates them. */
+  readonly delimiter?: string
 }
 
 /** A fault in one row. Whoever knows the file and the line turns it into a `badInput`. */

@@ -1,5 +1,5 @@
 import type Sqlite from 'better-sqlite3'
-import {existsSync} from 'node:fs'
+import {statSync} from 'node:fs'
 import {EMPTY} from '../lib/model/bytes.js'
 import {damaged, messageOf, StatectlError} from '../lib/model/errors.js'
 import {sqlite} from '../lib/system/sqlite.js'
@@ -15,6 +15,10 @@ const LEAST_PACKED_ROWS = 256
 /** A page's keys and values, each end to end, and their lengths as JSON lists: null for what is no blob. */
 type PackedPage = [keys: Buffer | null, values: Buffer | null, keyLengths: string, valueLengths: string]
 
+/** Ctrl-C ends a command at once, and SQLite removes its side files only when it is closed. */
+const readers = new Set<Sqlite.Database>()
+process.on('exit', () => readers.forEach((database) => database.close()))
+
 /** One table in one file, in write-ahead-log mode, where readers never block the writer. */
 export class SqliteBackend implements Backend {
   readonly name = 'sqlite'
@@ -28,8 +32,8 @@ export class SqliteBackend implements Backend {
     private readonly file: string,
     private readonly options: FileBackendOptions,
   ) {
-    // A read-only connection would leave behind the -wal and -shm files that it makes, so use one only beside them.
-    const readonly = options.mode === 'read' && existsSync(`${file}-wal`)
+    // A read-only connection cannot remove the -wal and -shm files, so use one only beside a log that has commits.
+    const readonly = options.mode === 'read' && Boolean(statSync(`${file}-wal`, {throwIfNoEntry: false})?.size)
     const Database = sqlite()
     this.database = this.attempt(() => new Database(file, {readonly, fileMustExist: options.mode !== 'build'}))
     try {
@@ -38,6 +42,7 @@ export class SqliteBackend implements Backend {
       this.database.close()
       throw error
     }
+    if (options.mode === 'read') readers.add(this.database)
   }
 
   get(space: number, key: Buffer): Buffer | undefined {
@@ -81,6 +86,7 @@ export class SqliteBackend implements Backend {
   }
 
   close(): void {
+    readers.delete(this.database)
     if (!this.database.open) return
     try {
       this.rollback()

@@ -1,4 +1,4 @@
-import {readFileSync, truncateSync, writeFileSync} from 'node:fs'
+import {readFileSync, truncateSync, writeFileSync, rmSync} from 'node:fs'
 import {join} from 'node:path'
 import {describe, expect, it} from 'vitest'
 import {openState} from '../../src/index.js'
@@ -40,7 +40,8 @@ describe.each(FILE_BACKENDS)('format 1 on %s', (backend) => {
 
   it('opens whole, and reading leaves its data as it was', async () => {
     const path = sample()
-    const data = () => treeState(path).filter((file) => !file.path.endsWith('.mdb-lock'))
+    rmSync(`${dataFile(path)}-lock`, {force: true})
+    const data = () => treeState(path)
     const before = data()
     const snapshot = await open(dataFile(path))
     const found: Record<string, unknown> = {}

@@ -92,6 +92,8 @@ export class MmapBackend implements Backend {
   }
 
   begin(): void {
+    // No page is reused while a reader may need it, and one that died never says that it is done.
+    this.attempt(() => this.database.readerCheck())
     this.isUncommitted = true
     // lmdb ends a transaction when its callback's result settles. This thenable settles when, and as, we say.
     const held = {then: (end: (result: unknown) => void) => void (this.endTransaction = end)}

@@ -1,6 +1,6 @@
 import {createHash} from 'node:crypto'
 import {readdirSync, readFileSync, realpathSync, statSync} from 'node:fs'
-import {chown, rm, rmdir} from 'node:fs/promises'
+import {rm, rmdir} from 'node:fs/promises'
 import {dirname, join, relative, resolve} from 'node:path'
 import {refused} from '../model/errors.js'
 import {stringifyJson} from '../model/json.js'
@@ -9,6 +9,7 @@ import {WORK_DIRECTORY} from '../model/storage.js'
 import {makeDirectoryDurably, syncPath, writeFileDurably} from '../system/durable.js'
 import {nearestExisting} from '../system/free-space.js'
 import {statsOf} from '../system/local-tree.js'
+import {giveToOwnerOf} from '../system/permissions.js'
 import type {Move} from './exchange.js'
 import {JOURNAL_FILE, JOURNAL_VERSION, parseJournal, type Journal, type JournalItem} from './journal.js'
 import {MARKER_PREFIX} from './stamp.js'
@@ -91,10 +92,7 @@ export class Workspace {
   async makeDirectory(path: string): Promise<void> {
     if (statsOf(path)) return
     await makeDirectoryDurably(path)
-    if (process.getuid?.() !== 0) return
-    const {uid, gid} = statSync(this.top)
-    for (let made = path; made.length > this.top.length; made = dirname(made))
-      await chown(made, uid, gid).catch(() => {})
+    for (let made = path; made.length > this.top.length; made = dirname(made)) giveToOwnerOf(this.top, made)
   }
 
   /** Deletes whatever the journal does not list. */

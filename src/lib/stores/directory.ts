@@ -27,6 +27,7 @@ import {isJsonObject} from '../model/json.js'
 import {commandLine} from '../model/shell.js'
 import {WORK_DIRECTORY} from '../model/storage.js'
 import {tryLockFile, type FileLock} from '../system/locks.js'
+import {giveToOwnerOf} from '../system/permissions.js'
 import {CATALOG_SPACE, checkFormatVersion, FORMAT_VERSION, readCatalog, type Catalog} from './format/catalog.js'
 import {DATA_DIRECTORY, FORMAT_FILE} from './names.js'
 
@@ -107,6 +108,7 @@ export function openData(dataDirectory: string, options: FileBackendOptions, {ch
   if (statSync(file).size === 0) throw damaged(file, 'the file is empty')
   const backend = type.open(file, options)
   try {
+    if (options.mode === 'write') giveToOwnerOf(dataDirectory, join(dataDirectory, type.readerFile))
     if (checksAll) backend.checkAll?.()
     backend.check?.(CATALOG_SPACE)
     const catalog = readCatalog(backend, file)
@@ -151,6 +153,7 @@ export class WriterLock {
     if (this.firstMade) for (const made of [this.workDirectory, ...this.madeDirectories()]) syncNow(dirname(made))
     this.lock = lockFile(join(this.workDirectory, LOCK_FILE), root)
     rmSync(this.draftDirectory, {recursive: true, force: true})
+    giveToOwnerOf(root, this.firstMade === undefined ? join(this.workDirectory, LOCK_FILE) : this.workDirectory)
   }
 
   get isNew(): boolean {
@@ -158,6 +161,7 @@ export class WriterLock {
   }
 
   publish(): void {
+    giveToOwnerOf(this.root, this.draftDirectory)
     for (const name of readdirSync(this.draftDirectory)) syncNow(join(this.draftDirectory, name))
     syncNow(this.draftDirectory)
     renameSync(this.draftDirectory, this.dataDirectory)

@@ -50,13 +50,22 @@ export function viewOwnCopy(copy: TemporaryDirectory): DataView {
   return {...data, close}
 }
 
-/** Both libraries have a reader write to a side file. SQLite can do without, if a writer has left one to read. */
+/**
+ * Both libraries have a reader use side files, and make those that are missing. LMDB would leave its own behind.
+ * SQLite removes its own, but meanwhile they would keep the writer out, unless they are its owner's or made by root.
+ */
 function canReadInPlace(dataDirectory: string, backend: FileBackendName): boolean {
   const {file, logs, readerFile} = FILE_BACKENDS[backend]
-  const [data, readers] = [join(dataDirectory, file), join(dataDirectory, readerFile)]
-  if (existsSync(data)) accessSync(data, constants.R_OK)
-  if (!existsSync(readers)) return isWritable(dataDirectory) && isWritable(data)
-  return isWritable(readers) || logs.some((log) => existsSync(join(dataDirectory, log)))
+  const data = join(dataDirectory, file)
+  // Opening it says that it is missing.
+  if (!existsSync(data)) return true
+  accessSync(data, constants.R_OK)
+  const [hasReaders, hasLog] = [[readerFile], logs].map((names) =>
+    names.some((name) => existsSync(join(dataDirectory, name))),
+  )
+  if (logs.length === 0) return isWritable(join(dataDirectory, readerFile))
+  if (hasLog) return hasReaders
+  return [0, statSync(data).uid].includes(process.geteuid?.() ?? 0) && isWritable(dataDirectory) && isWritable(data)
 }
 
 /** Undefined if the directory was exchanged meanwhile, when the files opened may belong to different stores. */

@@ -1,7 +1,9 @@
 import {existsSync, lstatSync, mkdirSync} from 'node:fs'
 import {link, open, rename, rm, type FileHandle} from 'node:fs/promises'
 import {basename, dirname, join} from 'node:path'
+import {mapConcurrently} from '../model/collections.js'
 import {hasCode, namingFile} from '../model/errors.js'
+import {treeEntries} from './local-tree.js'
 import {keepPermissions} from './permissions.js'
 
 /** Makes a file's bytes, or a directory's names, survive a power cut. */
@@ -26,6 +28,11 @@ export function isTemporaryName(name: string): boolean {
   return /^\..*\.tmp-[0-9a-z]+$/.test(name)
 }
 
+export async function syncTree(top: string): Promise<void> {
+  const entries = treeEntries(top).filter(({stats}) => !stats.isSymbolicLink())
+  await mapConcurrently(entries, 8, ({path}) => syncPath(join(top, path)))
+}
+
 /**
  * The file appears whole or not at all, with the permissions of the one that it replaces.
  * With `ifAbsent`, an existing one fails the call with EEXIST.
@@ -41,7 +48,7 @@ export async function writeFileDurably(
   const old = lstatSync(path, {throwIfNoEntry: false})
   const handle = await open(temporary, 'wx', old?.isFile() ? 0o600 : 0o666)
   try {
-    if (old?.isFile()) await keepPermissions(handle, path, old)
+    if (old?.isFile()) await keepPermissions(temporary, old, path)
     if (typeof data === 'string' || Buffer.isBuffer(data)) await handle.writeFile(data)
     else await writeChunks(handle, data)
     await handle.sync()

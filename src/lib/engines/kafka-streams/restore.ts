@@ -1,5 +1,5 @@
 import {existsSync, mkdirSync, readdirSync, rmSync, statSync} from 'node:fs'
-import {lchown, mkdir, rmdir} from 'node:fs/promises'
+import {mkdir, rmdir} from 'node:fs/promises'
 import {dirname, join} from 'node:path'
 import {locateLocal} from '../../../backends/storage/locate.js'
 import {
@@ -21,6 +21,7 @@ import type {Job} from '../../replace/workspace.js'
 import {makeDirectoryDurably} from '../../system/durable.js'
 import {nearestExisting} from '../../system/free-space.js'
 import {treeEntries} from '../../system/local-tree.js'
+import {giveToOwnerOf} from '../../system/permissions.js'
 import {isLocked, tryLockFile, type FileLock} from '../../system/locks.js'
 import {discover, PROCESS_FILE} from './layout.js'
 
@@ -177,7 +178,7 @@ function replacementOf(
       for (const parent of new Set(files.map((file) => dirname(placeOf(directory, file)))))
         mkdirSync(parent, {recursive: true})
       await mapConcurrently(files, 3, (file) => file.writeTo(placeOf(directory, file), onWritten))
-      await giveToOwnerOf(top, directory)
+      giveToOwnerOf(top, directory)
     },
     async verify(directory) {
       await mapConcurrently(files, 2, (file) => file.checkAt(placeOf(directory, file)))
@@ -189,12 +190,5 @@ async function makeOwnedDirectory(path: string, top: string): Promise<void> {
   const existing = nearestExisting(path)
   await makeDirectoryDurably(path)
   for (let made = path; made.length > Math.max(existing.length, top.length); made = dirname(made))
-    await giveToOwnerOf(top, made)
-}
-
-/** When root restores, the application's own user must still be able to write its state. */
-async function giveToOwnerOf(top: string, tree: string): Promise<void> {
-  const {uid, gid} = statSync(top)
-  if (process.getuid?.() !== 0 || (uid === 0 && gid === 0)) return
-  for (const {path} of treeEntries(tree)) await lchown(join(tree, path), uid, gid)
+    giveToOwnerOf(top, made)
 }

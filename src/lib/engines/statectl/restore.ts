@@ -19,6 +19,7 @@ import {replace} from '../../replace/replace.js'
 import type {Job} from '../../replace/workspace.js'
 import {holdsStores, requireVacant, rootOf, WriterLock} from '../../stores/directory.js'
 import {DATA_DIRECTORY} from '../../stores/names.js'
+import {giveToOwnerOf} from '../../system/permissions.js'
 import {copyTables} from './copy.js'
 import {openStores} from './snapshot.js'
 
@@ -64,6 +65,7 @@ export async function restore(
       // It reads the copy back and compares it, which leaves nothing for `verify`.
       await copyTables({tables, offsets}, {destination: scratch, backend, dryRun: false}, context)
       await rename(join(scratch, DATA_DIRECTORY), path)
+      giveToOwnerOf(root, path)
       await existing?.close?.()
       existing = undefined
     }

@@ -1,11 +1,11 @@
 import {accessSync, constants, statSync} from 'node:fs'
-import {chown} from 'node:fs/promises'
 import {dirname, join} from 'node:path'
 import {refused, StatectlError} from '../../../model/errors.js'
 import type {Location} from '../../../model/location.js'
 import {WORK_DIRECTORY} from '../../../model/storage.js'
 import {statsOf} from '../../../system/local-tree.js'
 import {isLocked, tryLockFile, type FileLock} from '../../../system/locks.js'
+import {giveToOwnerOf} from '../../../system/permissions.js'
 import {discover, type Layout, type TaskDirectory} from '../layout.js'
 import {listStores} from '../store-directories.js'
 
@@ -77,8 +77,7 @@ async function lockDirectory(path: string, shared: boolean): Promise<FileLock | 
   const file = join(path, LOCK_FILE)
   const isNew = !shared && !statsOf(file)
   const lock = tryLockFile(file, {shared})
-  const {uid, gid} = statSync(path)
-  if (lock && isNew) await chown(file, uid, gid).catch(() => {})
+  if (lock && isNew) giveToOwnerOf(path, file)
   return lock
 }
 

@@ -72,6 +72,15 @@ describe('SQLite', () => {
     expect(await shown((await open(path)).tables[0])).toEqual(['é {"v":"ü","b":{"$hex":"01"}}'])
   })
 
+  it('keeps UTF-16 keys apart that hold half of a surrogate pair', async () => {
+    const rows = ['d83d0041', 'd83d0441', '00e9'].map((hex) => `(CAST(x'${hex}' AS TEXT))`)
+    const {path} = database(
+      `PRAGMA encoding = 'UTF-16be'; CREATE TABLE t (k TEXT PRIMARY KEY); INSERT INTO t VALUES ${rows}`,
+    )
+    const keys = (await recordsOf((await open(path)).tables[0])).map(({key}) => key.toString('hex'))
+    expect(keys).toEqual(['c3a9', 'ffd83d0041', 'ffd83d0441'])
+  })
+
   it("sees a live writer's commits in the log, and nothing uncommitted", async () => {
     const {path} = database(`PRAGMA journal_mode = WAL; CREATE TABLE t (k TEXT PRIMARY KEY);
       INSERT INTO t VALUES ('committed'); BEGIN; INSERT INTO t VALUES ('open')`)

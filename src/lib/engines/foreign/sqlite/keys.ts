@@ -1,3 +1,4 @@
+import {isUtf8} from 'node:buffer'
 import type Sqlite from 'better-sqlite3'
 import {jsonCodec, longCodec, stringCodec} from '../../../codecs/basic.js'
 import type {Codec} from '../../../model/codec.js'
@@ -29,15 +30,21 @@ export function quoted(name: string): string {
   return `"${name.replaceAll('"', '""')}"`
 }
 
-export function cellSql(column: string, isUtf8Database: boolean): string {
-  const text = isUtf8Database ? `CAST(${column} AS BLOB)` : `json_quote(${column})`
+export function cellSql(column: string): string {
   const blob = `'{"$hex":"' || lower(hex(${column})) || '"}'`
-  return `CASE typeof(${column}) WHEN 'text' THEN ${text} WHEN 'blob' THEN ${blob} ELSE ${column} END`
+  return `CASE typeof(${column}) WHEN 'text' THEN CAST(${column} AS BLOB) WHEN 'blob' THEN ${blob} ELSE ${column} END`
 }
 
-export function cellJson(cell: SqlCell): string {
-  if (Buffer.isBuffer(cell)) return stringifyJson(stringCodec.decode(cell) ?? undecoded(cell))
+export function cellJson(cell: SqlCell, encoding: string): string {
+  if (Buffer.isBuffer(cell)) return stringifyJson(textOf(cell, encoding) ?? undecoded(cell))
   return typeof cell === 'string' ? cell : stringifyJson(cell)
+}
+
+/** SQLite's own conversion of UTF-16 would fold half of a surrogate pair into another character. */
+function textOf(bytes: Buffer, encoding: string): string | undefined {
+  if (encoding === 'UTF-8') return isUtf8(bytes) ? bytes.toString() : undefined
+  if (bytes.length % 2 !== 0) return undefined
+  return (encoding === 'UTF-16be' ? Buffer.from(bytes).swap16() : bytes).toString('utf16le')
 }
 
 /** One column of integers, text or blobs is the key as it stands. Any other key is JSON. */
@@ -45,7 +52,7 @@ export function planKey(
   database: Sqlite.Database,
   table: string,
   columns: readonly string[],
-  isUtf8Database: boolean,
+  encoding: string,
 ): KeyPlan {
   const [column] = columns
   // SQLite sorts by type first, so the two ends tell whether all keys are of one type.
@@ -58,15 +65,18 @@ export function planKey(
   const type = columns.length === 1 && typeAt('ASC') === typeAt('DESC') ? (typeAt('ASC') ?? 'blob') : undefined
   if (type === 'integer') return integerKey(column)
   if (type === 'blob') return bytesKey(column, false)
-  if (type === 'text' && isUtf8Database) return bytesKey(column, true)
+  if (type === 'text' && encoding === 'UTF-8') return bytesKey(column, true)
   if (type === 'text')
     return {
-      ...jsonKey(columns, isUtf8Database),
+      ...jsonKey(columns, encoding),
       codec: stringCodec,
-      select: columns,
-      encode: ([text]) => Buffer.from(String(text)),
+      encode([cell]) {
+        const text = textOf(cell as Buffer, encoding)
+        // No UTF-8 holds the byte FF, so these differ from every other key.
+        return text?.isWellFormed() ? Buffer.from(text) : Buffer.concat([Buffer.of(0xff), cell as Buffer])
+      },
     }
-  return jsonKey(columns, isUtf8Database)
+  return jsonKey(columns, encoding)
 }
 
 function integerKey(column: string): KeyPlan {
@@ -117,15 +127,18 @@ function bytesKey(column: string, isText: boolean): KeyPlan {
   }
 }
 
-function jsonKey(columns: readonly string[], isUtf8Database: boolean): KeyPlan {
+function jsonKey(columns: readonly string[], encoding: string): KeyPlan {
   return {
-    select: columns.map((column) => cellSql(column, isUtf8Database)),
+    select: columns.map(cellSql),
     orderBy: columns.map((column) => `${column} COLLATE BINARY`),
     codec: jsonCodec,
     isByteOrdered: false,
     ranges: () => [{where: '1', parameters: []}],
     encode(cells) {
-      const parts = cells.slice(0, columns.length).map(cellJson).join(',')
+      const parts = cells
+        .slice(0, columns.length)
+        .map((cell) => cellJson(cell, encoding))
+        .join(',')
       return Buffer.from(columns.length === 1 ? parts : `[${parts}]`)
     },
   }

@@ -16,6 +16,7 @@ interface Column {
 interface Source {
   readonly connection: Connection
   readonly store: string
+  readonly encoding: string
   readonly key: KeyPlan
   readonly valueNames: readonly string[]
   readonly select: string
@@ -36,12 +37,13 @@ export function readableTable(
   const declared = columns.filter(({pk}) => pk > 0).sort((a, b) => a.pk - b.pk)
   const keyNames = declared.length > 0 ? declared.map(({name}) => name) : [rowidName(connection, store, columns)]
   const valueNames = columns.filter(({pk}) => pk === 0).map(({name}) => name)
-  const isUtf8 = database.pragma('encoding', {simple: true}) === 'UTF-8'
-  const key = planKey(database, quoted(store), keyNames.map(quoted), isUtf8)
-  const cells = [...key.select, ...valueNames.map((name) => cellSql(quoted(name), isUtf8))]
+  const encoding = database.pragma('encoding', {simple: true}) as string
+  const key = planKey(database, quoted(store), keyNames.map(quoted), encoding)
+  const cells = [...key.select, ...valueNames.map((name) => cellSql(quoted(name)))]
   const source = {
     connection,
     store,
+    encoding,
     key,
     valueNames,
     cursors,
@@ -71,7 +73,7 @@ async function* scan(source: Source, query: ScanQuery): AsyncGenerator<RecordBat
       const keyBytes = key.encode(cells)
       let value = '{'
       for (let index = 0; index < labels.length; index++)
-        value += labels[index] + cellJson(cells[key.select.length + index])
+        value += labels[index] + cellJson(cells[key.select.length + index], source.encoding)
       if (keyBytes) builder.add(keyBytes, Buffer.from(`${value}}`))
       else oddKeys++
       if (!builder.full && builder.count < (query.expected ?? Infinity)) continue

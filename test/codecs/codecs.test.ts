@@ -4,6 +4,7 @@ import {describe, expect, it} from 'vitest'
 import {CodecLibrary} from '../../src/lib/codecs/by-name.js'
 import type {CodecSettings} from '../../src/lib/operations/records/codec-choice.js'
 import {queryRecords, type RecordQuery} from '../../src/lib/operations/records/query.js'
+import {succeed} from '../support/cli.js'
 import {fixture, scratchDirectory} from '../support/files.js'
 import {freePort} from '../support/ports.js'
 import {record, recordingContext, snapshotOf, tableOf} from '../support/tables.js'
@@ -16,6 +17,7 @@ import {
   ORDER_SCHEMAS,
   parseWritten,
   plain,
+  schemaText,
   startRegistry,
 } from './support.js'
 
@@ -36,6 +38,21 @@ async function query(records: ReturnType<typeof record>[], codecs: CodecSettings
 it("decodes and types what Java's Avro, Protobuf and Kafka serdes wrote", async () => {
   expect(written.length).toBeGreaterThan(40)
   await expectAgreement(written)
+})
+
+it("reads what Java wrote with a schema that breaks the specification's rules", async () => {
+  await expectAgreement(parseWritten(schemaText('lenient.ndjson')))
+})
+
+it("fills in Avro's defaults, and names one that does not fit", async () => {
+  const directory = scratchDirectory()
+  const fields = `{"name": "a", "type": "long", "default": 9223372036854775807},
+    {"name": "b", "type": "bytes", "default": "\\u00ff"}, {"name": "c", "type": ["null", "int"], "default": 1},
+    {"name": "d", "type": "int", "default": "none"}`
+  writeFileSync(join(directory, 'r.avsc'), `{"type": "record", "name": "R", "fields": [${fields}]}`)
+  const codec = await new CodecLibrary().named('avro:r.avsc', directory)
+  expect(codec.encode!('{"d": -1}').toString('hex')).toBe('feffffffffffffffff01' + '02ff' + '0202' + '01')
+  expect(() => codec.encode!('{}')).toThrow('the default of "d" does not fit')
 })
 
 describe.each(['avro:order.avsc', ORDER_PROTO])('%s', (name) => {
@@ -78,10 +95,11 @@ describe('the registry', () => {
   })
 
   it('follows the references of an Avro schema', async () => {
-    const recordOf = (name: string, type: string) => JSON.stringify({type: 'record', name, fields: [{name: 'f', type}]})
+    const recordOf = (name: string, type: unknown) =>
+      JSON.stringify({type: 'record', name, fields: [{name: 'f', type}]})
     const {url} = await startRegistry({
       '/schemas/ids/1': {
-        schema: recordOf('Outer', 'Inner'),
+        schema: recordOf('Outer', {type: 'Inner'}),
         references: [{name: 'Inner', subject: 'inner', version: 1}],
       },
       '/subjects/inner/versions/1': {schema: recordOf('Inner', 'long')},
@@ -89,6 +107,74 @@ describe('the registry', () => {
     expect((await query(numbered([framed(1, '03')]), {registry: url, value: 'registry'})).values).toEqual([
       {f: {f: -2}},
     ])
+  })
+
+  it.each([
+    ['google/type/datetime', 'google.type.DateTime', '0a0708ea0f42020801', {year: 2026, utc_offset: {seconds: 1}}],
+    ['google/type/dayofweek', 'google.type.DayOfWeek', '0807', 'SUNDAY'],
+    ['google/type/postal_address', 'google.type.PostalAddress', '0a034a0178', {address_lines: ['x']}],
+    ['google/protobuf/api', 'google.protobuf.Api', '0a052a030a0178', {source_context: {file_name: 'x'}}],
+    ['google/protobuf/descriptor', 'google.protobuf.FileOptions', '0a030a0178', {java_package: 'x'}],
+    ['confluent/meta', 'confluent.Meta', '0a031a0178', {tags: ['x']}],
+    ['confluent/type/variant', 'confluent.type.Variant', '0a03120107', {value: {$hex: '07'}}],
+  ])('needs no reference to %s', async (file, type, hex, field) => {
+    const schema = `syntax = "proto3"; import "${file}.proto"; message M {${type} field = 1;}`
+    const {url} = await startRegistry({'/schemas/ids/1': {schemaType: 'PROTOBUF', schema}})
+    expect((await query(numbered([framed(1, '00', hex)]), {registry: url})).values).toMatchObject([{field}])
+  })
+
+  describe('with schema ids in headers', () => {
+    const guids = ['1', '2'].map((digit) => `${digit.repeat(8)}-aaaa-bbbb-cccc-0123456789ab`)
+    const schemas = {
+      ...ORDER_SCHEMAS,
+      [`/schemas/guids/${guids[0]}`]: ORDER_SCHEMAS['/schemas/ids/1'],
+      [`/schemas/guids/${guids[1]}`]: ORDER_SCHEMAS['/schemas/ids/2'],
+    }
+    const header = (side: string, guid: string, path = '') => ({
+      key: `__${side}_schema_id`,
+      value: Buffer.from(`01${guid.replaceAll('-', '')}${path}`, 'hex'),
+    })
+    // Keys are OrderKey {number: N}. Of two headers, the last counts.
+    const headed = mixed.map(({codec, hex}, index) => {
+      const own = codec.startsWith('avro')
+        ? header('value', guids[0])
+        : header('value', guids[1], codec === ORDER_PROTO ? '0202' : '00')
+      const headers = [header('value', '0'.repeat(32)), own, header('key', guids[1], '00')]
+      return record(Buffer.of(0x10, index + 1), Buffer.from(hex, 'hex'), {headers})
+    })
+
+    it('decodes values, finds a typed key, and says which schema it needs', async () => {
+      const {url} = await startRegistry(schemas)
+      expect((await query(headed, {registry: url})).values).toEqual(mixed.map(({value}) => value))
+      const found = await query(headed, {registry: url}, {key: '{"number":2,"region":""}'})
+      expect(found.values).toEqual([mixed[1].value])
+      expect((await query(headed, {})).said).toContain(`schema id ${guids[0]} needs --schema-registry URL`)
+    })
+
+    it('sees through a header that came along from another record', async () => {
+      const {url} = await startRegistry(schemas)
+      const headers = [header('value', guids[0])]
+      const [proto] = writtenAs(ORDER_PROTO)
+      expect((await query([record('k', 'text', {headers})], {registry: url})).values).toEqual(['text'])
+      expect((await query([record('k', inRegistryFrame(proto), {headers})], {registry: url})).values).toEqual([
+        proto.value,
+      ])
+    })
+
+    it('scans and exports them', async () => {
+      const cwd = scratchDirectory()
+      const {url} = await startRegistry({[`/schemas/guids/${guids[0]}`]: {schema: '"string"'}})
+      const {key, value} = header('value', guids[0])
+      const input = JSON.stringify({key: 'k', value: '046869', headers: [{key, value: {$hex: value.toString('hex')}}]})
+      await succeed(['import', 'store', '-', '--value-codec', 'hex'], {cwd, input})
+      const registry = ['--schema-registry', url]
+      expect((await succeed(['scan', 'store', '--format', 'ndjson', ...registry], {cwd})).stdout).toContain(
+        '"value":"hi"',
+      )
+      expect((await succeed(['export', 'store', '-', '--format', 'csv', ...registry], {cwd})).stdout).toContain(
+        ',k,hi,',
+      )
+    })
   })
 
   it('is asked for by name when framed bytes have none', async () => {

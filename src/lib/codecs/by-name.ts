@@ -1,8 +1,8 @@
 import {resolve} from 'node:path'
-import type {Codec} from '../model/codec.js'
+import type {Codec, Item} from '../model/codec.js'
 import {usage} from '../model/errors.js'
 import {base64Codec, doubleCodec, hexCodec, intCodec, jsonCodec, longCodec, stringCodec} from './basic.js'
-import {unknownSchemaCodec} from './framing.js'
+import {framesOf, unknownSchemaCodec} from './framing.js'
 import {guessCodec, looksFramed} from './guess.js'
 import {booleanCodec, floatCodec, listCodec, shortCodec, uuidCodec, windowedCodec} from './serdes.js'
 
@@ -41,16 +41,15 @@ export class CodecLibrary {
   }
 
   /** What `auto` picks for a sample of one store's keys or values. */
-  async guess(sample: readonly Buffer[]): Promise<Codec> {
+  async guess(sample: readonly Item[]): Promise<Codec> {
     const guessed = guessCodec(sample)
-    if (this.registryUrl === undefined || !looksFramed(sample.filter(({length}) => length > 0))) return guessed
+    if (this.registryUrl === undefined || !looksFramed(sample)) return guessed
     const registry = await this.registry()
     if (guessed === unknownSchemaCodec) return registry
     // Eight bytes may be a frame and a short record, or a time in milliseconds. The registry knows which.
-    await registry.prepare?.(sample)
-    return sample.filter((bytes) => registry.decode(bytes) !== undefined).length * 2 > sample.length
-      ? registry
-      : guessed
+    await registry.prepare?.(framesOf(sample))
+    const decoded = sample.filter(({bytes, frame}) => registry.decode(bytes, frame) !== undefined)
+    return decoded.length * 2 > sample.length ? registry : guessed
   }
 
   private async make(name: string, configDirectory: string | undefined): Promise<Codec> {

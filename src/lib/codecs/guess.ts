@@ -1,5 +1,5 @@
 import {isUtf8} from 'node:buffer'
-import type {Codec} from '../model/codec.js'
+import type {Codec, Item} from '../model/codec.js'
 import {LARGE_BYTES} from '../model/heap.js'
 import {doubleCodec, hexCodec, intCodec, jsonCodec, longCodec, stringCodec} from './basic.js'
 import {hasFewSchemas, isLikelyFramed, unknownSchemaCodec} from './framing.js'
@@ -9,8 +9,8 @@ const SHARE_THAT_MUST_FIT = 0.75
 const ESCAPE = 0x1b
 
 /** The codec that best fits a sample of one store's keys or values. */
-export function guessCodec(sample: readonly Buffer[]): Codec {
-  const items = sample.filter((bytes) => bytes.length > 0)
+export function guessCodec(sample: readonly Item[]): Codec {
+  const items = sample.map(({bytes}) => bytes).filter((bytes) => bytes.length > 0)
   const most = (fits: (bytes: Buffer) => boolean): boolean =>
     items.filter(fits).length >= items.length * SHARE_THAT_MUST_FIT
   if (items.length === 0) return stringCodec
@@ -19,13 +19,14 @@ export function guessCodec(sample: readonly Buffer[]): Codec {
   if (most(isEverydayDouble) && !most(isEverydayLong)) return doubleCodec
   if (most((bytes) => bytes.length === 8)) return longCodec
   if (most((bytes) => bytes.length === 4)) return intCodec
-  if (looksFramed(items)) return unknownSchemaCodec
+  if (looksFramed(sample)) return unknownSchemaCodec
   return hexCodec
 }
 
-export function looksFramed(sample: readonly Buffer[]): boolean {
-  const framed = sample.filter(isLikelyFramed)
-  return framed.length > 0 && framed.length >= sample.length * SHARE_THAT_MUST_FIT && hasFewSchemas(framed)
+export function looksFramed(sample: readonly Item[]): boolean {
+  const items = sample.filter(({bytes, frame}) => frame ?? bytes.length > 0)
+  const framed = items.flatMap(({bytes, frame}) => frame ?? (isLikelyFramed(bytes) ? bytes : []))
+  return framed.length > 0 && framed.length >= items.length * SHARE_THAT_MUST_FIT && hasFewSchemas(framed)
 }
 
 /** Bare numbers and words stay strings: `42` is more often text than a JSON document. */

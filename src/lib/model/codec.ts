@@ -11,22 +11,28 @@ export interface JsonOutput {
   quotedPlainText(source: Buffer, start: number, end: number): boolean
 }
 
+/** A key or value. `frame` is what a record's header says of its schema, in place of a frame before the bytes. */
+export interface Item {
+  readonly bytes: Buffer
+  readonly frame?: Buffer
+}
+
 /** How a key or value is shown and typed. */
 export interface Codec {
   /** As `--key-codec` and `--value-codec` spell it, or a short type name for a format's own types. */
   readonly name: string
   /** Undefined when the bytes do not fit. Never throws on bad bytes, but TooLarge for want of memory. */
-  decode(bytes: Buffer): Json | undefined
+  decode(bytes: Buffer, frame?: Buffer): Json | undefined
   /** A quicker way to the JSON of what `decode` gives. Returns false, having printed nothing, where it cannot. */
   writeJson?(bytes: Buffer, start: number, end: number, output: JsonOutput): boolean
   /** The bytes of a key or value typed on the command line. Throws USAGE when the text does not fit. */
   encode?(text: string): Buffer
-  /** Awaited with each batch's keys or values before they are decoded, to fetch the schemas that they name. */
+  /** Awaited with each batch's keys or values, or their frames, before they are decoded, to fetch the schemas that they name. */
   prepare?(items: Iterable<Buffer>): Promise<void>
   /** Says why the bytes just decoded did not fit, in words that many records share, such as "schema id 7 is not in the registry". */
-  explain?(bytes: Buffer): string | undefined
+  explain?(bytes: Buffer, frame?: Buffer): string | undefined
   /** The codec for one table, given some of its items: a schema's bytes come bare or in a frame that names it. */
-  adapt?(sample: readonly Buffer[]): Promise<Codec>
+  adapt?(sample: readonly Item[]): Promise<Codec>
   /**
    * Set where bytes do not sort as keys do, so that keys are compared as decoded.
    * 'seek': `encode` gives the only bytes that a key can have. 'scan': it may have others.

@@ -10,6 +10,7 @@ import java.math.*;
 import java.nio.ByteBuffer;
 import java.util.*;
 import org.apache.avro.Conversions;
+import org.apache.avro.NameValidator;
 import org.apache.avro.Schema;
 import org.apache.avro.generic.*;
 import org.apache.avro.io.*;
@@ -17,19 +18,24 @@ import org.apache.kafka.common.serialization.*;
 import org.apache.kafka.streams.kstream.*;
 import org.apache.kafka.streams.kstream.internals.*;
 
-/** Prints {codec, hex, value} lines. Arguments: order.avsc, the descriptors of order.proto, and how many of each. */
+/** Prints {codec, hex, value} lines. Arguments: order.avsc, the descriptors of order.proto, and how many of each. Or: lenient.avsc, and how many. */
 public class Values {
   static final Random RANDOM = new Random(1);
   static final long[] EDGES = {0, -1, 1, Long.MAX_VALUE, Long.MIN_VALUE, (1L << 53) + 1, -(1L << 49)};
   static final ObjectMapper JSON = new ObjectMapper();
 
   public static void main(String[] args) throws Exception {
-    Schema schema = new Schema.Parser().parse(new File(args[0]));
+    Schema schema = new Schema.Parser(NameValidator.NO_VALIDATION).setValidateDefaults(false).parse(new File(args[0]));
+    String codec = "avro:" + new File(args[0]).getName();
+    if (args.length == 2) {
+      for (int n = 0; n < Integer.parseInt(args[1]); n++) writeAvro(codec, schema, n);
+      return;
+    }
     FileDescriptorSet files = FileDescriptorSet.parseFrom(new FileInputStream(args[1]));
     FileDescriptor item = FileDescriptor.buildFrom(files.getFile(0), new FileDescriptor[0]);
     FileDescriptor order = FileDescriptor.buildFrom(files.getFile(1), new FileDescriptor[] {item});
     for (int n = 0; n < Integer.parseInt(args[2]); n++) {
-      writeAvro(schema, n);
+      writeAvro(codec, schema, n);
       for (String name : List.of("Order", "OrderKey")) {
         Message message = randomMessage(order.findMessageTypeByName(name));
         print("protobuf:shop/order.proto#" + name, message.toByteArray(), plain(message));
@@ -70,7 +76,7 @@ public class Values {
   }
 
   /** Every third value has its lists in blocks that carry their length, as some writers make them. */
-  static void writeAvro(Schema schema, int n) throws Exception {
+  static void writeAvro(String codec, Schema schema, int n) throws Exception {
     GenericData data = new GenericData();
     data.addLogicalTypeConversion(new Conversions.DecimalConversion());
     Object datum = randomDatum(schema);
@@ -78,7 +84,7 @@ public class Values {
     Encoder encoder = n % 3 == 2 ? EncoderFactory.get().blockingBinaryEncoder(out, null) : EncoderFactory.get().binaryEncoder(out, null);
     new GenericDatumWriter<>(schema, data).write(datum, encoder);
     encoder.flush();
-    print("avro:order.avsc", out.toByteArray(), plain(datum));
+    print(codec, out.toByteArray(), plain(datum));
   }
 
   static Object randomDatum(Schema schema) {

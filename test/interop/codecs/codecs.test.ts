@@ -1,9 +1,10 @@
 import {execFile} from 'node:child_process'
 import {createHash} from 'node:crypto'
-import {chmodSync, existsSync, readFileSync, writeFileSync} from 'node:fs'
+import {chmodSync, existsSync, readdirSync, readFileSync, writeFileSync} from 'node:fs'
 import {delimiter, join} from 'node:path'
 import {promisify} from 'node:util'
 import {beforeAll, expect, it} from 'vitest'
+import {parseProto} from '../../../src/lib/codecs/schemas/protobuf.js'
 import {parseJson} from '../../../src/lib/system/parse-json.js'
 import {
   expectAgreement,
@@ -43,7 +44,7 @@ async function fetchPeers() {
 }
 
 async function writeWithJava(count: number) {
-  const {protoc, jars} = await fetchPeers()
+  const {protoc} = await fetchPeers()
   const descriptors = join(cache, 'order.descriptors')
   chmodSync(protoc, 0o755)
   await run(protoc, [
@@ -53,14 +54,12 @@ async function writeWithJava(count: number) {
     `--descriptor_set_out=${descriptors}`,
     'shop/order.proto',
   ])
-  const program = [
-    join(import.meta.dirname, 'Values.java'),
-    fixture('codecs', 'order.avsc'),
-    descriptors,
-    String(count),
-  ]
-  return (await run('java', ['-XX:TieredStopAtLevel=1', '-cp', jars.join(delimiter), ...program], {maxBuffer: 1 << 26}))
-    .stdout
+  return runValues(fixture('codecs', 'order.avsc'), descriptors, String(count))
+}
+
+async function runValues(...args: string[]) {
+  const program = ['-cp', (await fetchPeers()).jars.join(delimiter), join(import.meta.dirname, 'Values.java'), ...args]
+  return (await run('java', ['-XX:TieredStopAtLevel=1', ...program], {maxBuffer: 1 << 26})).stdout
 }
 
 async function storeOf(values: readonly Buffer[]) {
@@ -81,6 +80,25 @@ beforeAll(async () => {
 it("decodes and types what Java's Avro, Protobuf and Kafka serdes write", async () => {
   expect(written.length).toBeGreaterThan(900)
   await expectAgreement(written)
+})
+
+it('reads an Avro schema that only Java accepts as Java does', async () => {
+  const lines = await runValues(fixture('codecs', 'lenient.avsc'), '3')
+  if (process.env.UPDATE_FIXTURES) writeFileSync(fixture('codecs', 'lenient.ndjson'), lines)
+  await expectAgreement(parseWritten(lines))
+})
+
+it("has Google's types built in as Google defines them", async () => {
+  const cwd = scratchDirectory()
+  await run('jar', ['xf', (await fetchPeers()).jars.find((jar) => jar.includes('common-protos'))!, 'google/type'], {
+    cwd,
+  })
+  const names = readdirSync(join(cwd, 'google/type')).map((name) => `google/type/${name}`)
+  const importer = `syntax = "proto3"; ${names.map((name) => `import "${name}";`).join('')} message M {}`
+  const typesFrom = (imported: (name: string) => string | undefined) =>
+    parseProto(importer, imported)[0].root.lookup('google.type')!.toJSON().nested
+  expect(names.length).toBeGreaterThan(15)
+  expect(typesFrom(() => undefined)).toEqual(typesFrom((name) => readFileSync(join(cwd, name), 'utf8')))
 })
 
 it('scans a store that mixes them, through a registry with a password', async () => {

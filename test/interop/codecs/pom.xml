@@ -9,6 +9,7 @@
   <dependencies>
     <dependency><groupId>org.apache.avro</groupId><artifactId>avro</artifactId><version>1.12.2</version></dependency>
     <dependency><groupId>com.google.protobuf</groupId><artifactId>protobuf-java</artifactId><version>4.36.2</version></dependency>
+    <dependency><groupId>com.google.api.grpc</groupId><artifactId>proto-google-common-protos</artifactId><version>2.59.2</version></dependency>
     <dependency>
       <groupId>com.google.protobuf</groupId><artifactId>protoc</artifactId><version>4.36.2</version>
       <type>exe</type><classifier>${platform}</classifier>

@@ -1,47 +1,13 @@
 import {isUtf8} from 'node:buffer'
-import avro from 'avsc'
 import {countItem} from '../../model/heap.js'
 import {RawJson, toInt64, undecoded, type Int64, type Json} from '../../model/json.js'
 import {decimalText} from '../decimal.js'
 import {shortestFloat} from '../serdes.js'
+import type {AvroType} from './avro-type.js'
 import {setField} from './schema.js'
-
-// The library resolves schemas. Its decoder trusts the counts in its input, and so hangs on bytes that are not Avro.
 
 /** Items such as nulls take no bytes, so the input's length alone does not bound them. */
 const SPARE_ITEMS = 10_000
-
-export class DecimalType extends avro.types.LogicalType {
-  readonly scale: number
-
-  constructor(schema: avro.Schema, options?: unknown) {
-    super(schema, options)
-    this.scale = Number((schema as {scale?: unknown}).scale ?? 0)
-    if (!Number.isInteger(this.scale) || this.scale < 0 || this.scale > 1000) throw new Error('invalid scale')
-    if (!['bytes', 'fixed'].includes(this.underlyingType.typeName)) throw new Error('invalid decimal')
-  }
-
-  protected override _fromValue(value: unknown): unknown {
-    return value
-  }
-
-  protected override _toValue(value: unknown): unknown {
-    return value
-  }
-}
-
-/** The library's types, told apart by name. */
-export type AvroType = avro.Type &
-  (
-    | {typeName: 'null' | 'boolean' | 'int' | 'long' | 'float' | 'double' | 'bytes' | 'string'}
-    | {typeName: 'record' | 'error'; fields: {name: string; type: avro.Type; defaultValue(): unknown}[]}
-    | {typeName: 'enum'; symbols: string[]}
-    | {typeName: 'fixed'; size: number}
-    | {typeName: 'array'; itemsType: avro.Type}
-    | {typeName: 'map'; valuesType: avro.Type}
-    | {typeName: 'union:wrapped'; types: avro.Type[]}
-    | {typeName: 'logical:decimal'; scale: number; underlyingType: avro.Type}
-  )
 
 /** Reads one value as plain JSON: a union is its branch's value, and bytes are `{"$hex"}`. */
 export class AvroReader {
@@ -52,15 +18,14 @@ export class AvroReader {
     this.itemsLeft = bytes.length + SPARE_ITEMS
   }
 
-  readWhole(type: avro.Type): Json {
+  readWhole(type: AvroType): Json {
     const value = this.read(type)
     if (this.at < this.bytes.length) throw new Error('bytes are left over')
     return value
   }
 
-  private read(anyType: avro.Type): Json {
-    const type = anyType as AvroType
-    switch (type.typeName) {
+  private read(type: AvroType): Json {
+    switch (type.kind) {
       case 'null':
         return null
       case 'boolean':
@@ -75,27 +40,25 @@ export class AvroReader {
         return this.take(8).readDoubleLE()
       case 'string':
         return this.string()
-      case 'bytes':
-      case 'fixed':
-        return undecoded(this.binary(type))
-      case 'logical:decimal':
-        return new RawJson(decimalText(this.binary(type.underlyingType), type.scale))
+      case 'bytes': {
+        const bytes = this.take(type.size ?? this.int())
+        return type.scale === undefined ? undecoded(bytes) : new RawJson(decimalText(bytes, type.scale))
+      }
       case 'enum':
         return pick(type.symbols, this.int())
-      case 'union:wrapped':
-        return this.read(pick(type.types, this.int()))
+      case 'union':
+        return this.read(pick(type.branches, this.int()))
       case 'array': {
         const items: Json[] = []
-        this.blocks(() => countItem(items.push(this.read(type.itemsType))))
+        this.blocks(() => countItem(items.push(this.read(type.items))))
         return items
       }
       case 'map': {
         const map: Record<string, Json> = {}
-        this.blocks(() => setField(map, this.string(), this.read(type.valuesType)))
+        this.blocks(() => setField(map, this.string(), this.read(type.items)))
         return map
       }
-      case 'record':
-      case 'error': {
+      case 'record': {
         const record: Record<string, Json> = {}
         for (const field of type.fields) setField(record, field.name, this.read(field.type))
         return record
@@ -110,11 +73,6 @@ export class AvroReader {
       if ((this.itemsLeft -= Math.abs(count)) < 0) throw new Error('too many items')
       for (let left = Math.abs(count); left > 0; left--) readItem()
     }
-  }
-
-  private binary(type: avro.Type): Buffer {
-    const shape = type as AvroType
-    return this.take(shape.typeName === 'fixed' ? shape.size : this.int())
   }
 
   private string(): string {

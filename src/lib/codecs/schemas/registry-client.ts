@@ -42,9 +42,9 @@ export class RegistryClient {
     if (credentials) this.headers.authorization = `Basic ${Buffer.from(credentials).toString('base64')}`
   }
 
-  /** Undefined when the registry has no such schema. */
-  byId(id: number): Promise<RegisteredSchema | undefined> {
-    return this.get(`/schemas/ids/${id}`)
+  /** A string is a GUID. Undefined when the registry has no such schema. */
+  byId(id: number | string): Promise<RegisteredSchema | undefined> {
+    return this.get(`/schemas/${typeof id === 'number' ? 'ids' : 'guids'}/${id}`)
   }
 
   /** A subject may be deleted while old records still refer to it. */

@@ -1,10 +1,10 @@
-import type {Codec} from '../../model/codec.js'
+import type {Codec, Item} from '../../model/codec.js'
 import {mapConcurrently} from '../../model/collections.js'
 import {messageOf, StatectlError} from '../../model/errors.js'
-import {stringifyJson, undecoded} from '../../model/json.js'
+import {stringifyJson, undecoded, type Json} from '../../model/json.js'
 import {shortened} from '../../model/quantities.js'
 import {jsonCodec} from '../basic.js'
-import {FRAME_BYTES, schemaIdOf} from '../framing.js'
+import {FRAME_BYTES, GUID_FRAME_BYTES, isLikelyFramed, schemaNameOf} from '../framing.js'
 import {RegistryClient, type RegisteredSchema} from './registry-client.js'
 import {bytesOf, Misfit, misfitOf, schemaCodec, type Reading, type Schema} from './schema.js'
 
@@ -13,8 +13,9 @@ const REQUESTS_AT_ONCE = 8
 const MOST_UNKNOWN_IDS = 100
 const MOST_REFERENCES = 1000
 
-/** Finds where an item's payload starts, and its schema. */
-type Unframe = (bytes: Buffer) => {start: number; schema: Schema}
+type SchemaId = number | string
+/** Given where the schema's id ends, finds where the whole frame does, and the payload's schema. */
+type Unframe = (bytes: Buffer, start: number) => {start: number; schema: Schema}
 
 /** JSON Schema only describes a payload, which is JSON whatever it says. */
 const JSON_PAYLOAD: Schema = {
@@ -44,15 +45,15 @@ export function registryCodec(url: string, auth?: string): Codec {
 
 class RegistryReading implements Reading {
   /** By schema id: how to read it, or why it cannot be read. */
-  private readonly schemas = new Map<number, Unframe | Misfit>()
+  private readonly schemas = new Map<SchemaId, Unframe | Misfit>()
   private unknownIds = 0
 
   constructor(private readonly client: RegistryClient) {}
 
   async prepare(items: Iterable<Buffer>): Promise<void> {
-    const ids = new Set<number>()
+    const ids = new Set<SchemaId>()
     for (const bytes of items) {
-      const id = schemaIdOf(bytes)
+      const id = schemaNameOf(bytes)
       if (id !== undefined && !this.schemas.has(id)) ids.add(id)
     }
     await mapConcurrently([...ids], REQUESTS_AT_ONCE, async (id) => {
@@ -60,34 +61,37 @@ class RegistryReading implements Reading {
     })
   }
 
-  read(bytes: Buffer): ReturnType<Schema['read']> {
+  /** As in Confluent's deserializers, a header comes before a frame in the bytes. */
+  read(bytes: Buffer, frame?: Buffer): Json {
     try {
-      const {start, schema} = this.unframe(bytes)
-      return schema.read(bytes.subarray(start))
+      const {start, schema} = this.unframe(frame ?? bytes)
+      return schema.read(frame ? bytes : bytes.subarray(start))
     } catch (error) {
-      throw misfitOf(error, `the bytes do not follow schema id ${schemaIdOf(bytes)}`)
+      if (frame && isLikelyFramed(bytes)) return this.read(bytes)
+      throw misfitOf(error, `the bytes do not follow schema id ${schemaNameOf(frame ?? bytes)}`)
     }
   }
 
-  writerOf(bytes: Buffer | undefined): {frame: Buffer; schema: Schema} | undefined {
+  /** A codec writes no header, so it cannot make the like of an item that needs one. */
+  writerOf(item: Item | undefined): {frame: Buffer; schema: Schema} | undefined {
     try {
-      const found = bytes && this.unframe(bytes)
-      return found && {frame: bytes.subarray(0, found.start), schema: found.schema}
+      const found = item && (!item.frame || isLikelyFramed(item.bytes)) ? this.unframe(item.bytes) : undefined
+      return found && {frame: item!.bytes.subarray(0, found.start), schema: found.schema}
     } catch {
       return undefined
     }
   }
 
   private unframe(bytes: Buffer): ReturnType<Unframe> {
-    const id = schemaIdOf(bytes)
+    const id = schemaNameOf(bytes)
     if (id === undefined) throw new Misfit('no Confluent frame')
     const found =
       this.schemas.get(id) ?? new Misfit(`not looked up, after ${MOST_UNKNOWN_IDS} ids that the registry lacks`)
     if (found instanceof Misfit) throw found
-    return found(bytes)
+    return found(bytes, typeof id === 'number' ? FRAME_BYTES : GUID_FRAME_BYTES)
   }
 
-  private async load(id: number): Promise<Unframe | Misfit> {
+  private async load(id: SchemaId): Promise<Unframe | Misfit> {
     const registered = await this.client.byId(id)
     if (!registered) {
       this.unknownIds++
@@ -106,7 +110,7 @@ class RegistryReading implements Reading {
     const type = registered.schemaType ?? 'AVRO'
     const always =
       (schema: Schema): Unframe =>
-      () => ({start: FRAME_BYTES, schema})
+      (_, start) => ({start, schema})
     if (type === 'JSON') return always(JSON_PAYLOAD)
     const references = await this.referencesOf(registered)
     if (type === 'PROTOBUF') return protobufUnframer(text, references)
@@ -139,8 +143,8 @@ async function protobufUnframer(text: string, references: ReadonlyMap<string, st
   const {messagesIn, parseProto, protobufSchema, readMessagePath} = await import('./protobuf.js')
   const outermost = parseProto(text, (name) => references.get(name))
   const byPath = new Map<string, Schema>()
-  return (bytes) => {
-    const {path, end} = readMessagePath(bytes, FRAME_BYTES)
+  return (bytes, start) => {
+    const {path, end} = readMessagePath(bytes, start)
     const schema =
       byPath.get(path.join()) ??
       protobufSchema(path.slice(1).reduce((type, index) => messagesIn(type)[index], outermost[path[0]]))

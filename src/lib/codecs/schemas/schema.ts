@@ -1,11 +1,11 @@
 import {readFileSync} from 'node:fs'
 import {utf8Of} from '../../model/bytes.js'
-import type {Codec} from '../../model/codec.js'
+import type {Codec, Item} from '../../model/codec.js'
 import {hasCode, messageOf, StatectlError, usage} from '../../model/errors.js'
 import {countItem, TooLarge} from '../../model/heap.js'
 import {isJsonObject, type Json} from '../../model/json.js'
 import {shortened} from '../../model/quantities.js'
-import {FRAME_BYTES, schemaIdOf} from '../framing.js'
+import {FRAME_BYTES, framesOf, schemaIdOf} from '../framing.js'
 import {parseTyped} from '../serdes.js'
 
 /** One way of laying out values. Both methods throw when what they are given does not fit. */
@@ -18,20 +18,20 @@ export interface Schema {
 
 /** How the items of a table are framed and read. */
 export interface Reading {
-  read(bytes: Buffer): Json
+  read(bytes: Buffer, frame?: Buffer): Json
   /** The frame that an item has, perhaps empty, and the schema of what follows it. */
-  writerOf(bytes: Buffer | undefined): {frame: Buffer; schema: Schema} | undefined
+  writerOf(item: Item | undefined): {frame: Buffer; schema: Schema} | undefined
   prepare?(items: Iterable<Buffer>): Promise<void>
 }
 
 /** Until it has seen a sample, the codec writes no frame. After, it writes the frame of the table's own items. */
-export function schemaCodec(name: string, reading: Reading, sample?: readonly Buffer[]): Codec {
-  const writers = (sample ?? []).map((bytes) => reading.writerOf(bytes))
+export function schemaCodec(name: string, reading: Reading, sample?: readonly Item[]): Codec {
+  const writers = (sample ?? []).map((item) => reading.writerOf(item))
   const writer = writers.findLast(Boolean) ?? reading.writerOf(undefined)
   const isUniform = sample && writer?.schema.isCanonical && writers.every((each) => each?.frame.equals(writer.frame))
-  const attempt = (bytes: Buffer): {value?: Json; reason?: string} => {
+  const attempt = (bytes: Buffer, frame?: Buffer): {value?: Json; reason?: string} => {
     try {
-      return {value: reading.read(bytes)}
+      return {value: reading.read(bytes, frame)}
     } catch (error) {
       return {reason: misfitOf(error, 'the bytes do not follow the schema').message}
     }
@@ -39,12 +39,12 @@ export function schemaCodec(name: string, reading: Reading, sample?: readonly Bu
   return {
     name,
     lookup: isUniform ? 'seek' : 'scan',
-    decode: (bytes) => attempt(bytes).value,
-    explain: (bytes) => attempt(bytes).reason,
+    decode: (bytes, frame) => attempt(bytes, frame).value,
+    explain: (bytes, frame) => attempt(bytes, frame).reason,
     encode: writer && ((text) => Buffer.concat([writer.frame, writeTyped(writer.schema, text, name)])),
     prepare: reading.prepare?.bind(reading),
     async adapt(items) {
-      await reading.prepare?.(items)
+      await reading.prepare?.(framesOf(items))
       return schemaCodec(name, reading, items)
     },
   }
@@ -81,9 +81,9 @@ export function fileReading(schema: Schema, frameBytes: (bytes: Buffer) => numbe
   }
   return {
     read: (bytes) => split(bytes).value,
-    writerOf(bytes) {
+    writerOf(item) {
       try {
-        return {frame: bytes ? bytes.subarray(0, split(bytes).start) : Buffer.alloc(0), schema}
+        return {frame: item ? item.bytes.subarray(0, split(item.bytes).start) : Buffer.alloc(0), schema}
       } catch {
         return undefined
       }

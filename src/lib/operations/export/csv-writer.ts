@@ -1,5 +1,5 @@
+import {itemAt} from '../../codecs/framing.js'
 import {undecoded, type Json} from '../../model/json.js'
-import {keyAt, valueAt} from '../../model/records.js'
 import {CSV_COLUMNS, csvLine} from '../records/csv-lines.js'
 import type {Matches} from '../records/query.js'
 import {cellText, exactCellText} from './exactness.js'
@@ -17,7 +17,7 @@ export async function* csvChunks(source: AsyncIterable<Matches>, delimiter: stri
     const [keyOf, valueOf] = [flatItems(decoder, 'key', looksGuarded), flatItems(decoder, 'value', looksGuarded)]
     let text = ''
     for (let index = 0; index < batch.count; index++) {
-      const [key, value] = [keyOf(keyAt(batch, index)), valueOf(valueAt(batch, index))]
+      const [key, value] = [keyOf(itemAt(batch, 'key', index)), valueOf(itemAt(batch, 'value', index))]
       const details = decoder.details(batch, index)
       const cells = CSV_COLUMNS.map((column): Json | undefined => {
         if (column === 'store' || column === 'partition' || column === 'application') return table[column]

@@ -1,3 +1,4 @@
+import type {Item} from '../../model/codec.js'
 import {isJsonObject, stringifyJson, type Json} from '../../model/json.js'
 import type {Side} from '../records/codec-choice.js'
 import type {RowDecoder} from '../records/row-decoder.js'
@@ -17,15 +18,15 @@ export function flatItems(
   decoder: RowDecoder,
   side: Side,
   isAltered?: (text: string) => boolean,
-): (bytes: Buffer) => FlatItem {
+): (item: Item) => FlatItem {
   if (decoder.lacks(side)) return () => ({shown: undefined})
   const label = codecLabel(decoder.table, decoder.codecs, side)
   const isNeeded = needsBytes(label)
-  return (bytes) => {
-    const shown = decoder.decode(side, bytes)
+  return ({bytes, frame}) => {
+    const shown = decoder.decode(side, bytes, frame)
     if (label === TYPED)
       return {shown, bytes: isExactAsText(shown, isAltered) ? undefined : Buffer.from(stringifyJson(shown))}
-    if (isJsonObject(shown) && '$hex' in shown && decoder.codecs[side].decode(bytes) === undefined)
+    if (isJsonObject(shown) && '$hex' in shown && decoder.codecs[side].decode(bytes, frame) === undefined)
       return {shown: undefined, bytes}
     const isInexact = isNeeded?.(bytes, 0, bytes.length) || (typeof shown === 'string' && isAltered?.(shown))
     return {shown, bytes: isInexact ? bytes : undefined}

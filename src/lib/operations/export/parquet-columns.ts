@@ -1,6 +1,6 @@
 import type {ParquetWriter} from 'hyparquet-writer'
+import {itemAt} from '../../codecs/framing.js'
 import {stringifyJson, type Int64} from '../../model/json.js'
-import {keyAt, valueAt} from '../../model/records.js'
 import type {Side} from '../records/codec-choice.js'
 import type {Matches} from '../records/query.js'
 import {cellText, exactCellText} from './exactness.js'
@@ -111,12 +111,12 @@ export class RowGroup {
   }
 
   private addItems(side: Side, {decoder, batch}: Matches): void {
-    const [flatten, itemAt] = [flatItems(decoder, side), side === 'key' ? keyAt : valueAt]
+    const flatten = flatItems(decoder, side)
     const exact: (Buffer | null)[] = []
     this.fill(side, batch.count, (index, {type}) => {
-      const stored = itemAt(batch, index)
-      this.bytes += stored.length
-      if (type === 'binary') return decoder.lacks(side) ? null : stored
+      const stored = itemAt(batch, side, index)
+      this.bytes += stored.bytes.length
+      if (type === 'binary') return decoder.lacks(side) ? null : stored.bytes
       const {shown, bytes} = flatten(stored)
       if (bytes) exact[index] = bytes
       if (shown === undefined) return null

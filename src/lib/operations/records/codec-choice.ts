@@ -1,11 +1,11 @@
 import {dirname} from 'node:path'
 import {stringCodec} from '../../codecs/basic.js'
 import {CodecLibrary} from '../../codecs/by-name.js'
-import type {Codec} from '../../model/codec.js'
+import {itemAt} from '../../codecs/framing.js'
+import type {Codec, Item} from '../../model/codec.js'
 import {groupBy} from '../../model/collections.js'
 import {survivable} from '../../model/errors.js'
 import {matchesPattern} from '../../model/patterns.js'
-import {keyAt, valueAt} from '../../model/records.js'
 import {storeName, type Table} from '../../model/table.js'
 import type {ConfigFile} from '../config-file.js'
 
@@ -27,7 +27,7 @@ export interface TableCodecs extends Readonly<Record<Side, Codec>> {
   readonly guessed: readonly Side[]
 }
 
-type Sample = Record<Side, Buffer[]>
+type Sample = Record<Side, Item[]>
 
 const SAMPLE_RECORDS = 200
 const SAMPLE_BYTES = 4 << 20
@@ -110,9 +110,9 @@ export class CodecChoice {
   }
 }
 
-async function firstKey(table: Table, reverse: boolean): Promise<Buffer[]> {
+async function firstKey(table: Table, reverse: boolean): Promise<Item[]> {
   try {
-    for await (const batch of table.scan({reverse, expected: 1})) if (batch.count > 0) return [keyAt(batch, 0)]
+    for await (const batch of table.scan({reverse, expected: 1})) if (batch.count > 0) return [itemAt(batch, 'key', 0)]
   } catch (error) {
     survivable(error)
   }
@@ -126,8 +126,8 @@ async function sampleOf(tables: readonly Table[]): Promise<Sample> {
     try {
       for await (const batch of table.scan({expected: SAMPLE_RECORDS})) {
         for (let index = 0; index < batch.count; index++) {
-          sample.key.push(keyAt(batch, index))
-          sample.value.push(valueAt(batch, index))
+          sample.key.push(itemAt(batch, 'key', index))
+          sample.value.push(itemAt(batch, 'value', index))
           bytes += batch.valueEnds[index] - batch.valueStarts[index]
           if (sample.key.length >= SAMPLE_RECORDS || bytes >= SAMPLE_BYTES) return sample
         }

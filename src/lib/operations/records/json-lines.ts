@@ -1,4 +1,5 @@
 import {hexCodec, stringCodec} from '../../codecs/basic.js'
+import {headerFrameAt} from '../../codecs/framing.js'
 import {viewOf} from '../../model/bytes.js'
 import {stringifyJson} from '../../model/json.js'
 import type {RecordBatch} from '../../model/records.js'
@@ -73,10 +74,11 @@ class BatchWriter {
       if (this.separator && !(isFirstOfAll && index === first)) sink.append(this.separator)
       sink.append(this.opening)
       if (this.decoder.table.keyless) sink.text('null')
-      else this.writeItem('key', batch.keys, this.keyView, batch.keyStarts[index], batch.keyEnds[index])
+      else this.writeItem('key', index, batch.keys, this.keyView, batch.keyStarts[index], batch.keyEnds[index])
       sink.append(VALUE)
       if (this.decoder.showsDeletes) sink.text('null')
-      else this.writeItem('value', batch.values, this.valueView, batch.valueStarts[index], batch.valueEnds[index])
+      else
+        this.writeItem('value', index, batch.values, this.valueView, batch.valueStarts[index], batch.valueEnds[index])
       this.writeDetails(index)
       this.writeMore?.(index)
       sink.append(this.ending)
@@ -84,12 +86,13 @@ class BatchWriter {
     return index
   }
 
-  private writeItem(side: Side, bytes: Buffer, view: DataView, start: number, end: number): void {
+  private writeItem(side: Side, index: number, bytes: Buffer, view: DataView, start: number, end: number): void {
     const codec = side === 'key' ? this.decoder.codecs.key : this.decoder.codecs.value
     if (codec.writeJson?.(bytes, start, end, this.sink)) return
     if (codec === hexCodec) this.sink.quotedHex(view, start, end)
     else if (codec !== stringCodec || !this.sink.quotedPlainText(bytes, start, end)) {
-      this.sink.text(stringifyJson(this.decoder.decode(side, bytes.subarray(start, end))))
+      const frame = headerFrameAt(this.batch, side, index)
+      this.sink.text(stringifyJson(this.decoder.decode(side, bytes.subarray(start, end), frame)))
     }
   }
 

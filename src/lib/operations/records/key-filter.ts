@@ -1,4 +1,5 @@
 import {isDeepStrictEqual} from 'node:util'
+import {headerFrameAt} from '../../codecs/framing.js'
 import {afterPrefix, compareBytes} from '../../model/bytes.js'
 import type {Codec} from '../../model/codec.js'
 import {hasCode, usage} from '../../model/errors.js'
@@ -70,7 +71,7 @@ function decodedFilter({key, from, to, prefix}: KeyQuery, codec: Codec): KeyFilt
     matches(batch, index) {
       const bytes = keyAt(batch, index)
       const isExact = exact?.equals(bytes)
-      const shown = codec.decode(bytes)
+      const shown = codec.decode(bytes, headerFrameAt(batch, 'key', index))
       if (shown === undefined) return isExact === true
       const decoded = parsed(shown)
       if (isKey && !isExact && !isKey(decoded)) return false

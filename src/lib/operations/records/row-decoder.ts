@@ -1,4 +1,6 @@
 import {hexCodec, stringCodec} from '../../codecs/basic.js'
+import {framesOf, headerFrameAt, itemAt} from '../../codecs/framing.js'
+import type {Item} from '../../model/codec.js'
 import type {Context} from '../../model/context.js'
 import {requireHeap, TooLarge} from '../../model/heap.js'
 import {undecoded, type Int64, type Json} from '../../model/json.js'
@@ -41,11 +43,11 @@ export class RowDecoder {
   /** Await this with a batch before decoding its records. */
   async prepare(batch: RecordBatch): Promise<void> {
     await this.prepareKeys(batch)
-    await this.codecs.value.prepare?.(itemsOf(batch, valueAt))
+    await this.codecs.value.prepare?.(framesOf(itemsOf(batch, 'value')))
   }
 
   async prepareKeys(batch: RecordBatch): Promise<void> {
-    await this.codecs.key.prepare?.(itemsOf(batch, keyAt))
+    await this.codecs.key.prepare?.(framesOf(itemsOf(batch, 'key')))
   }
 
   row(batch: RecordBatch, index: number): Row {
@@ -55,11 +57,11 @@ export class RowDecoder {
   }
 
   key(batch: RecordBatch, index: number): Json {
-    return this.table.keyless ? null : this.decode('key', keyAt(batch, index))
+    return this.table.keyless ? null : this.decode('key', keyAt(batch, index), headerFrameAt(batch, 'key', index))
   }
 
   value(batch: RecordBatch, index: number): Json {
-    return this.decode('value', valueAt(batch, index))
+    return this.decode('value', valueAt(batch, index), headerFrameAt(batch, 'value', index))
   }
 
   details(batch: RecordBatch, index: number): RowDetails {
@@ -73,17 +75,17 @@ export class RowDecoder {
     }
   }
 
-  decode(side: Side, bytes: Buffer): Json {
+  decode(side: Side, bytes: Buffer, frame: Buffer | undefined): Json {
     const codec = this.codecs[side]
     try {
       requireHeap(DECODED_BYTES_A_BYTE * bytes.length)
-      const decoded = codec.decode(bytes)
+      const decoded = codec.decode(bytes, frame)
       if (decoded !== undefined) return decoded
     } catch (error) {
       throw error instanceof TooLarge ? error.within(tableName(this.table)) : error
     }
     const counts = this.misfits[side]
-    const reason = codec.explain?.(bytes) ?? ''
+    const reason = codec.explain?.(bytes, frame) ?? ''
     const counted = counts.has(reason) || counts.size < REASONS_SHOWN ? reason : ''
     counts.set(counted, (counts.get(counted) ?? 0) + 1)
     return undecoded(bytes)
@@ -105,6 +107,6 @@ export class RowDecoder {
   }
 }
 
-function* itemsOf(batch: RecordBatch, itemAt: typeof keyAt): Generator<Buffer> {
-  for (let index = 0; index < batch.count; index++) yield itemAt(batch, index)
+function* itemsOf(batch: RecordBatch, side: Side): Generator<Item> {
+  for (let index = 0; index < batch.count; index++) yield itemAt(batch, side, index)
 }

@@ -57,6 +57,13 @@ it('reads an InProgress checkpoint only by its id, and never prunes the only one
   expect(await keepLast(root, 1)).toMatchObject({files: []})
 })
 
+it('warns of a lower id that is later, and does not prune it', async () => {
+  const restarted = {checkpoint_id: 1, timestamp: 3_600_000, operators: [], status: 'Completed'}
+  const root = writeTree({...checkpoint(9, 'Completed'), [`${directory(1)}/_metadata.json`]: restarted})
+  expect((await open(root)).warnings).toEqual([expect.stringContaining('may be of different runs')])
+  await expect(keepLast(root, 1)).rejects.toMatchObject({code: 'REFUSED'})
+})
+
 it('takes the highest Completed id as the latest, and prunes down to it', async () => {
   const root = writeTree({...checkpoint(8, 'Completed'), ...checkpoint(9, 'Failed'), ...checkpoint(10, 'Completed')})
   expect((await open(root)).location).toBe(`${root}@10`)

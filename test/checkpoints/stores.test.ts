@@ -247,9 +247,11 @@ describe('damage', () => {
     expect((await checkpointsIn(root)).map(({status, problem}) => [status, problem])).toEqual([
       ['damaged', expect.stringContaining('does not match its hash')],
       ['complete', undefined],
-      ['damaged', expect.stringContaining('version 3 is not supported')],
+      ['unsupported', expect.stringContaining('version 3 is not supported')],
       ['incomplete', undefined],
     ])
+    await expect(open(root)).rejects.toMatchObject({code: 'UNSUPPORTED'})
+    writeFileSync(third, '{')
     expect(await open(root)).toMatchObject({
       location: expect.stringContaining(second.slice(-13, -5)),
       warnings: [expect.stringContaining('Passed over')],

@@ -67,10 +67,17 @@ it.each([2, 7])('refuses version %i by name', (version) => {
   )
 })
 
-it('takes neither a cut file nor a longer one for complete', () => {
+it('takes no cut file for complete, and reads a longer one as Flink does', () => {
   const whole = readFileSync(fixture('flink', answersOf('sql')[0].path, '_metadata'))
-  const lengths = [0, 3, 8, 16, 24, 100, whole.length >> 1, whole.length - 1]
-  for (const changed of [...lengths.map((length) => whole.subarray(0, length)), bytes(whole, u8(0))]) {
-    expect(() => parseMetadata(changed, 'f')).toThrow(expect.objectContaining({code: 'DAMAGED'}))
+  for (const length of [0, 3, 8, 16, 24, 100, whole.length >> 1, whole.length - 1]) {
+    expect(() => parseMetadata(whole.subarray(0, length), 'f')).toThrow(expect.objectContaining({code: 'DAMAGED'}))
   }
+  expect(parseMetadata(bytes(whole, u8(7)), 'f')).toEqual({...parseMetadata(whole, 'f'), trailer: u8(7)})
+})
+
+it.each([
+  [18, 'UNSUPPORTED'],
+  [200, 'DAMAGED'],
+])('takes the handle code %i for %s', (handle, code) => {
+  expect(() => parseMetadata(metadata(1, [subtask({keyed: u8(handle)})]), 'f')).toThrow(expect.objectContaining({code}))
 })

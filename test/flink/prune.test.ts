@@ -1,10 +1,12 @@
-import {existsSync, mkdirSync, readdirSync, rmSync, symlinkSync, truncateSync} from 'node:fs'
+import {appendFileSync, existsSync, mkdirSync, readdirSync, rmSync, symlinkSync, truncateSync} from 'node:fs'
 import {join} from 'node:path'
 import {describe, expect, it, onTestFinished} from 'vitest'
 import {listCheckpoints} from '../../src/lib/operations/checkpoints/list.js'
 import {pruneCheckpoints, type PruneOptions} from '../../src/lib/operations/checkpoints/prune.js'
 import type {Access} from '../../src/lib/operations/open/access.js'
+import {succeed} from '../support/cli.js'
 import {filesBelow, fixture, scratchCopy, scratchDirectory} from '../support/files.js'
+import {s3Error} from '../support/fault-proxy.js'
 import {startFaultProxy, startFauxqs} from '../support/s3.js'
 import {recordingContext} from '../support/tables.js'
 import {answersOf, asLedger, scanned, sorted} from './support.js'
@@ -286,6 +288,51 @@ describe('prune', () => {
     mkdirSync(failed)
     expect((await prune(root, {keepLast: 1, async approve() {}})).removed).toEqual(['99'])
     expect(existsSync(failed)).toBe(false)
+  })
+
+  it('spares a file whose name stands after the end of a _metadata', async () => {
+    const {root, file, checkpoint, left} = tree()
+    checkpoint(A, 1, [file(A, 1)])
+    file(A, 3)
+    appendFileSync(join(root, A, 'chk-1', '_metadata'), file(A, 2))
+    await prune(root)
+    expect(left()).toEqual([1, 2])
+  })
+
+  it('frees as much of an unfinished checkpoint as ls and doctor say', async () => {
+    const {root, file, checkpoint} = tree()
+    checkpoint(A, 2, [file(A, 1)])
+    for (const number of [2, 3]) writeData(join(root, A, 'chk-1', uuid(number)), Buffer.alloc(300))
+    const {checkpoints} = await listCheckpoints(root, {}, recordingContext())
+    expect(checkpoints[0]).toMatchObject({status: 'incomplete', bytes: 600, uniqueBytes: 600})
+    expect((await succeed(['doctor', root, '--quick', '--json'])).stdout).toMatch(/2 files older than .* of 600 B/)
+    expect((await prune(root)).bytes).toBe(600)
+  })
+
+  it('works with credentials for the root alone, but not for one job of it', async () => {
+    const server = await startFauxqs()
+    const proxy = await startFaultProxy(server.endpoint)
+    onTestFinished(() => proxy.stop().then(() => server.stop()))
+    const address = `${await server.newBucket()}/team/cp`
+    const {root, file, checkpoint} = tree()
+    checkpoint(A, 1, [file(A, 1), file(A, 2)])
+    checkpoint(B, 2, [file(A, 1)])
+    await server.upload(root, address)
+    const access = {s3: {endpoint: proxy.endpoint}}
+    const allowOnly = (prefix: string) =>
+      (proxy.fault = ({url, body}) => (`${url}${body}`.includes(prefix) ? undefined : s3Error(403, 'AccessDenied')))
+
+    allowOnly(`team/cp/${B}/`)
+    await expect(prune(`${address}/${B}`, {}, access)).rejects.toMatchObject({code: 'REFUSED'})
+    allowOnly(`team/cp/${A}/`)
+    await expect(prune(`${address}/${A}`, {}, access)).rejects.toThrow('may not be listed')
+    allowOnly('team/cp/')
+    const {checkpoints} = await listCheckpoints(address, access, recordingContext())
+    expect(checkpoints.map(({status}) => status)).toEqual(['complete', 'complete'])
+    expect((await prune(address, {dropJobs: [A]}, access)).files).toEqual([
+      `${A}/chk-1/_metadata`,
+      `${A}/shared/${uuid(2)}`,
+    ])
   })
 
   it('keeps to the job that it is given', async () => {

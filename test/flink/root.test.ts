@@ -1,10 +1,11 @@
-import {cpSync, mkdirSync, renameSync, rmSync} from 'node:fs'
+import {cpSync, mkdirSync, renameSync, rmSync, symlinkSync} from 'node:fs'
 import {join} from 'node:path'
 import {expect, it} from 'vitest'
 import {latestCheckpoint, listCheckpoints} from '../../src/lib/operations/checkpoints/list.js'
 import {pruneCheckpoints} from '../../src/lib/operations/checkpoints/prune.js'
 import {verifyCheckpoints} from '../../src/lib/operations/checkpoints/verify.js'
 import type {Access} from '../../src/lib/operations/open/access.js'
+import {succeed} from '../support/cli.js'
 import {scratchDirectory} from '../support/files.js'
 import {open} from '../support/records.js'
 import {recordingContext} from '../support/tables.js'
@@ -119,6 +120,27 @@ it('finds the shared files of a job whose directory was renamed', async () => {
   writeSnapshot(join(root, A, 'chk-2'), 2, [sharedFile(root, A, 1)])
   renameSync(join(root, A), join(root, 'before-upgrade'))
   expect(await verified(join(root, 'before-upgrade'))).toMatchObject({ok: true, filesChecked: 1})
+})
+
+it('calls a newer version unsupported, and takes no older checkpoint for the latest', async () => {
+  const root = scratchDirectory()
+  writeSnapshot(join(root, A, 'chk-1'), 1, [])
+  writeSnapshot(join(root, A, 'chk-2'), 2, [], {version: 7})
+  expect((await listed(root)).map(({status}) => status)).toEqual(['complete', 'unsupported'])
+  await expect(latest(root)).rejects.toMatchObject({code: 'UNSUPPORTED'})
+  expect(await verified(root)).toMatchObject({problems: [], unchecked: [{file: `${A}/chk-2/_metadata`}]})
+  const {stdout} = await succeed(['doctor', root, '--quick', '--json'])
+  expect(JSON.parse(stdout).findings).toContainEqual(expect.objectContaining({code: 'not-checked'}))
+})
+
+it('finds snapshots eight directories down among many other folders, and no deeper', async () => {
+  const root = scratchDirectory()
+  for (let other = 0; other < 60; other++) mkdirSync(join(root, 'top', `app-${other}`, 'logs'), {recursive: true})
+  symlinkSync(root, join(root, 'top', 'loop'))
+  const deep = join(root, 'top', 'z/2/3/4/5/6', A, 'chk-1')
+  writeSnapshot(deep, 1, [])
+  expect(await latest(join(root, 'top'))).toBe(deep)
+  await expect(listed(root)).rejects.toMatchObject({code: 'NOT_FOUND'})
 })
 
 it("does not take a Parquet data set's _metadata for Flink's", async () => {

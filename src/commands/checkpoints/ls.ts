@@ -8,7 +8,8 @@ import {checkpointListView} from '../../lib/ui/views/checkpoints.js'
 export default class CheckpointsLs extends BaseCommand<typeof CheckpointsLs> {
   static override summary = 'List the checkpoints in a root, oldest first'
   static override description = `SIZE is all that a checkpoint needs, and UNIQUE the part that no other one does.
-One that was never finished is incomplete. One with an unreadable manifest or a missing file is damaged.`
+One that was never finished is incomplete. One with a broken manifest or a missing file is damaged.
+One in a version that statectl does not know is unsupported, and may well be sound.`
   static override examples = [
     'statectl checkpoints ls fixtures/checkpoints/format-1',
     'statectl checkpoints ls fixtures/checkpoints/format-1 --latest',

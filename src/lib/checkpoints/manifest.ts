@@ -49,6 +49,8 @@ export interface Manifest {
   readonly source: {readonly engine: string; readonly location: string; readonly backend?: string}
   /** Only some of the source's stores or partitions were asked for. */
   readonly isPartial: boolean
+  /** The names of the tables that were not asked for, as far as they are known. */
+  readonly leftOut?: readonly string[]
   readonly warnings: readonly string[]
   readonly offsets: readonly Offset[]
   readonly tables: readonly StoredTable[]
@@ -111,6 +113,7 @@ function checkShape(manifest: JsonNode): void {
   for (const name of ['engine', 'location']) manifest.field('source').field(name).text()
   manifest.field('source').optional('backend')?.text()
   for (const warning of manifest.field('warnings').items()) warning.text()
+  for (const name of manifest.optional('leftOut')?.items() ?? []) name.text()
   checkOffsets(manifest.field('offsets'))
   for (const table of manifest.field('tables').items()) checkTable(table)
   if (manifest.has('files')) for (const file of manifest.field('files').items()) checkFile(file)

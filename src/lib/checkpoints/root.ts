@@ -1,8 +1,10 @@
 import type {Checkpoint, CheckpointRoot, NeededFile, PruneRules} from '../model/checkpoint.js'
+import {statusFor, withWarnings} from '../model/checkpoint-listing.js'
 import {compareText, mapConcurrently} from '../model/collections.js'
 import {hasCode, notFound, StatectlError} from '../model/errors.js'
 import type {Location} from '../model/location.js'
 import type {Memo} from '../model/memo.js'
+import {tableName} from '../model/table.js'
 import {isTemporaryName} from '../system/durable.js'
 import {contentsOf, openContents} from './contents.js'
 import {
@@ -18,6 +20,7 @@ import {
 import {leaseToPrune} from './leases.js'
 import {parseManifest, piecesOf, type Manifest, type Piece} from './manifest.js'
 import {ObjectReader} from './object-reader.js'
+import {explainPartial} from './partial.js'
 
 /** What a listing tells of one checkpoint. */
 export interface Listed {
@@ -65,22 +68,28 @@ export class OwnRoot implements CheckpointRoot {
       const load = (): Promise<Checkpoint | undefined> => this.load(listed, false)
       return this.memo?.recall(`${this.location.toString()}@${listed.id}`, listed.stamp ?? '', load) ?? load()
     })
-    return all.filter((checkpoint) => checkpoint !== undefined)
+    return explainPartial(all.filter((checkpoint) => checkpoint !== undefined))
   }
 
   async latest(back: number): Promise<Checkpoint | undefined> {
     const passedOver: string[] = []
     for (const listed of (await listIds(this.location)).filter(({hasManifest}) => hasManifest).reverse()) {
       const checkpoint = await this.load(listed, true)
+      if (checkpoint?.status === 'unsupported') throw checkpoint.unreadable!
       if (checkpoint?.unreadable) passedOver.push(`Passed over a newer checkpoint: ${checkpoint.unreadable.message}`)
-      else if (checkpoint && back-- === 0)
-        return {...checkpoint, warnings: [...passedOver, ...(checkpoint.warnings ?? [])]}
+      else if (checkpoint && back-- === 0) return withWarnings(await this.explained(checkpoint), passedOver)
     }
     return undefined
   }
 
   async find(id: string): Promise<Checkpoint | undefined> {
-    return parseManifestName(`${id}.json`) && this.load({id, hasManifest: true}, true)
+    const checkpoint = parseManifestName(`${id}.json`) && (await this.load({id, hasManifest: true}, true))
+    return checkpoint && this.explained(checkpoint)
+  }
+
+  /** It takes the other checkpoints to tell what a partial one lacks. */
+  private async explained(checkpoint: Checkpoint): Promise<Checkpoint> {
+    return (checkpoint.holds?.isPartial && (await this.list()).find(({id}) => id === checkpoint.id)) || checkpoint
   }
 
   /** Undefined for one that is gone. A long list does not hold on to its manifests, and reads one again to open it. */
@@ -110,7 +119,7 @@ export class OwnRoot implements CheckpointRoot {
     } catch (error) {
       if (hasCode(error, 'NOT_FOUND')) return undefined
       if (!(error instanceof StatectlError) || error.code === 'IO') throw error
-      return {...unusable('damaged', error), manifests, unreadable: error}
+      return {...unusable(statusFor(error), error), manifests, unreadable: error}
     }
   }
 
@@ -119,13 +128,16 @@ export class OwnRoot implements CheckpointRoot {
     place: Pick<Checkpoint, 'location' | 'manifests'>,
     read: () => Promise<Manifest>,
   ): Checkpoint {
-    const {id, createdAt, source, warnings, isPartial} = manifest
+    const {id, createdAt, source, warnings, tables, leftOut = []} = manifest
+    const isPartial = manifest.isPartial || leftOut.length > 0
     const inside = {objects: this.objects, location: place.location, remote: this.location.storage.remote}
     return {
       id,
       ...place,
       status: 'complete',
       createdAt,
+      type: isPartial ? 'partial' : undefined,
+      holds: {tables: tables.map(tableName), isPartial, leftOut},
       files: [...new Set(piecesOf(manifest).map((piece) => this.neededFile(piece)))],
       warnings,
       facts: {source: source.location, sourceEngine: source.engine, partial: isPartial || undefined},

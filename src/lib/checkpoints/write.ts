@@ -27,7 +27,7 @@ export interface WrittenCheckpoint {
   readonly uploadedBytes: number
 }
 
-export type Origin = Pick<Manifest, 'source' | 'createdAt' | 'isPartial' | 'offsets'>
+export type Origin = Pick<Manifest, 'source' | 'createdAt' | 'isPartial' | 'leftOut' | 'offsets'>
 
 /** Makes the root if it is missing. The checkpoint is incomplete until the last step, which writes its manifest. */
 export async function writeCheckpoint(

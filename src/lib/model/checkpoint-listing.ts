@@ -1,5 +1,5 @@
 import type {Checkpoint} from './checkpoint.js'
-import {notFound, survivable} from './errors.js'
+import {notFound, survivable, type StatectlError} from './errors.js'
 
 /**
  * Counts back through the complete checkpoints of a list that is oldest first. The answer warns of each newer one
@@ -12,7 +12,15 @@ export function latestComplete(checkpoints: readonly Checkpoint[], back: number)
     if (unreadable && unreadable.code !== 'DAMAGED') throw unreadable
     return unreadable ? `Passed over the newer checkpoint ${id}. ${unreadable.message}` : []
   })
+  const later = checkpoints.slice(0, checkpoints.indexOf(found)).findLast((one) => isLater(one, found))
+  if (later)
+    warnings.push(`Checkpoint ${later.id} has a lower id than ${found.id} but is later: they may be of different runs.`)
   return withWarnings(found, warnings)
+}
+
+/** By more than the clocks of two machines may differ. */
+export function isLater(one: Checkpoint, other: Checkpoint): boolean {
+  return one.status === 'complete' && (one.createdAt ?? 0) > (other.createdAt ?? Infinity) + 60_000
 }
 
 export function withWarnings(checkpoint: Checkpoint, warnings: readonly string[]): Checkpoint {
@@ -23,7 +31,12 @@ export function withWarnings(checkpoint: Checkpoint, warnings: readonly string[]
 export function unreadableParts(error: unknown): Pick<Checkpoint, 'status' | 'files' | 'unreadable' | 'open'> {
   const unreadable = survivable(error)
   if (unreadable.code === 'IO') throw unreadable
-  return {status: 'damaged', files: [], unreadable, open: () => Promise.reject(unreadable)}
+  return {status: statusFor(unreadable), files: [], unreadable, open: () => Promise.reject(unreadable)}
+}
+
+/** A manifest that is beyond us may well be sound. */
+export function statusFor({code}: StatectlError): Checkpoint['status'] {
+  return code === 'UNSUPPORTED' ? 'unsupported' : 'damaged'
 }
 
 /** The parts of a checkpoint of which too little was written to read anything. */

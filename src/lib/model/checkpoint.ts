@@ -29,16 +29,20 @@ export interface Checkpoint {
   readonly id: string
   /** An address that opens this checkpoint. */
   readonly location: string
-  /** From the manifests alone: 'damaged' when one cannot be read. Missing data files are found by `verify`. */
-  readonly status: 'complete' | 'incomplete' | 'damaged'
+  /** From the manifests alone: one that cannot be read is 'damaged' or 'unsupported'. Missing data files are found by `verify`. */
+  readonly status: 'complete' | 'incomplete' | 'damaged' | 'unsupported'
   readonly createdAt: number | null
   /** Where a root holds several jobs. Retention counts within each. */
   readonly job?: string
   readonly type?: string
   /** A savepoint stays in a prune unless it is asked for. */
   readonly isSavepoint?: boolean
-  /** For a backup: its tables by name, and whether some of its source's were left out. */
-  readonly holds?: {readonly tables: readonly string[]; readonly isPartial: boolean}
+  /** For a backup: its tables by name, and those of its source that it is known to have left out. */
+  readonly holds?: {
+    readonly tables: readonly string[]
+    readonly isPartial: boolean
+    readonly leftOut: readonly string[]
+  }
   /** The files that make the checkpoint exist. A prune deletes them first, in this order. */
   readonly manifests: readonly Required<Pick<NeededFile, 'path' | 'bytes'>>[]
   /** Each data file once. */

@@ -1,3 +1,5 @@
+import {realpathSync} from 'node:fs'
+import {mapConcurrently} from '../../model/collections.js'
 import type {Site} from '../../model/engine.js'
 import {hasCode} from '../../model/errors.js'
 import {readStart} from '../../model/file-access.js'
@@ -5,8 +7,9 @@ import {Location} from '../../model/location.js'
 import type {Entry, Storage} from '../../model/storage.js'
 import {DATA_DIRECTORIES, isSnapshotName, JOB_DIRECTORY, METADATA, METADATA_MARKER} from './names.js'
 
-// Every location that no engine knows pays for this search, so it is short.
-const MOST_LISTINGS = 40
+/** How far below a root the directory of a snapshot may be. */
+export const MOST_LEVELS = 8
+export const CONCURRENT_LISTINGS = 16
 
 /** A `_metadata`, its directory, a job's directory, or a directory of jobs or savepoints. */
 export async function isFlinkSite({location, entry, children}: Site): Promise<boolean> {
@@ -19,25 +22,41 @@ export async function isFlinkSite({location, entry, children}: Site): Promise<bo
   )
 }
 
-/** A directory with such places one or two levels below it, under names of the user's choosing. */
+/** A directory with such places further below it, under names of the user's choosing. */
 export function isAboveFlinkSite({location, children}: Site): Promise<boolean> {
-  return search(location, children, 2)
+  return search(location, children, MOST_LEVELS)
 }
 
 async function search({storage}: Location, entries: readonly Entry[], levels: number): Promise<boolean> {
-  let listings = 0
-  for (let [level, depth] = [entries, 0]; depth < levels; depth++) {
-    const below: Entry[][] = []
-    for (const {path} of level.filter(({isDirectory, name}) => isDirectory && !name.startsWith('.'))) {
-      if (++listings > MOST_LISTINGS) return false
+  let isFound = false
+  for (let [level, depth] = [entries, 1]; depth <= levels && !isFound; depth++) {
+    const directories = level.filter(({isDirectory, name}) => isDirectory && !name.startsWith('.'))
+    const below = await mapConcurrently(directories, CONCURRENT_LISTINGS, async ({path}) => {
       const directory = new Location(storage, path)
-      const inside = await directory.list().catch(passOverLocal(storage))
-      if (await holdsFlinkFiles(directory, inside)) return true
-      below.push(inside)
-    }
+      if (isFound || isLink(directory)) return []
+      const listed = await directory.list().catch(passOverLocal(storage))
+      const inside = depth < MOST_LEVELS ? listed : listed.filter(({isDirectory}) => !isDirectory)
+      if (await holdsFlinkFiles(directory, inside).catch((error: unknown) => void passOverLocal(storage)(error)))
+        isFound = true
+      return inside.filter(({isDirectory}) => isDirectory)
+    })
     level = below.flat()
   }
-  return false
+  return isFound
+}
+
+export function isLink({localPath}: Location): boolean {
+  try {
+    return localPath !== undefined && realpathSync.native(localPath) !== localPath
+  } catch {
+    return false
+  }
+}
+
+/** The disk or the server answered, and said no. */
+export function isDenied(error: unknown): boolean {
+  const cause = error instanceof Error ? error.cause : undefined
+  return hasCode(cause, 'EACCES') || (cause instanceof Error && 'status' in cause && cause.status === 403)
 }
 
 /** Parquet data sets have a `_metadata` too. One that is cut short or overwritten is still Flink's by its directory. */

@@ -5,10 +5,13 @@ import {writeCheckpoint, type WrittenCheckpoint} from '../../checkpoints/write.j
 import type {Context} from '../../model/context.js'
 import {hasCode, refused, StatectlError, usage} from '../../model/errors.js'
 import type {Location} from '../../model/location.js'
+import {someOf} from '../../model/quantities.js'
 import {commandLine} from '../../model/shell.js'
 import type {Snapshot} from '../../model/snapshot.js'
+import {tableName, type TableId} from '../../model/table.js'
 import type {Access} from '../open/access.js'
-import {withSnapshot} from '../open/open.js'
+import {openSelection} from '../open/open.js'
+import {requireMatches} from '../open/selection.js'
 import {pruneRoot} from './prune.js'
 
 export interface CreateOptions {
@@ -33,9 +36,14 @@ export async function createCheckpoint(
   context: Context,
 ): Promise<CreateReport> {
   const root = await locate(rootAddress, access.s3)
-  const report = await withSnapshot(source, access, context, (snapshot) =>
-    checkpointSnapshot(snapshot, root, context, isNarrowed(access)),
-  )
+  const {snapshot, everyTable} = await openSelection(source, access, context)
+  let report: CreateReport
+  try {
+    requireMatches(everyTable, access, source)
+    report = await checkpointSnapshot(snapshot, root, context, isNarrowed(access) ? everyTable : undefined)
+  } finally {
+    await snapshot.close?.()
+  }
   if (keepLast === undefined) return report
   try {
     // The lease keeps other writers safe, so no file need be spared for its age.
@@ -69,11 +77,12 @@ export async function createEvery(interval: number, round: () => Promise<void>, 
   }
 }
 
+/** `chosenFrom` is every table of the source, where the snapshot is a selection. */
 export async function checkpointSnapshot(
   snapshot: Snapshot,
   root: Location,
   context: Context,
-  isPartial = false,
+  chosenFrom?: readonly TableId[],
 ): Promise<CreateReport> {
   const {engine, location, facts, offsets = []} = snapshot
   if (!snapshot.backup) {
@@ -85,10 +94,20 @@ export async function checkpointSnapshot(
   const createdAt = Date.now()
   const held = await (await snapshot.backup()).hold(snapshot.tables, context)
   try {
-    for (const warning of held.warnings) context.warn(warning)
+    const leftOut = new Set(chosenFrom?.map(tableName).sort())
+    for (const table of held.tables) leftOut.delete(tableName(table))
+    const partial = leftOut.size > 0 ? [`The checkpoint is partial: it lacks ${someOf([...leftOut])}.`] : []
+    const warnings = [...held.warnings, ...partial]
+    for (const warning of warnings) context.warn(warning)
     const source = {engine, location, backend: typeof facts?.backend === 'string' ? facts.backend : undefined}
-    const origin = {createdAt, source, isPartial: held.isPartial ?? isPartial, offsets}
-    return {...(await writeCheckpoint(root, held, origin, context)), warnings: held.warnings}
+    const origin = {
+      createdAt,
+      source,
+      isPartial: held.isPartial ?? chosenFrom !== undefined,
+      leftOut: leftOut.size > 0 ? [...leftOut] : undefined,
+      offsets,
+    }
+    return {...(await writeCheckpoint(root, held, origin, context)), warnings}
   } finally {
     await held.release()
   }

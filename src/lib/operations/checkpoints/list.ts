@@ -15,12 +15,11 @@ export interface CheckpointEntry {
   readonly engine: string
   readonly job?: string
   readonly type?: string
-  /** 'unsupported': its manifest may well be sound, but this release cannot read it. */
-  readonly status: Checkpoint['status'] | 'unsupported'
+  readonly status: Checkpoint['status']
   readonly createdAt: number | null
   /** Its manifests and every file that it needs, as stored. */
   readonly bytes: number
-  /** The part of `bytes` that no other checkpoint in the root needs. */
+  /** The part of `bytes` that is in the root, and that no other checkpoint there needs. */
   readonly uniqueBytes?: number
   /** Why it is damaged or unsupported. */
   readonly problem?: string
@@ -51,7 +50,8 @@ export async function listCheckpoints(address: string, access: Access, context: 
     for (const {path} of [...manifests, ...files]) users.set(path, (users.get(path) ?? 0) + 1)
   }
   const checkpoints = shown.map((checkpoint) => {
-    const unique = [...checkpoint.manifests, ...checkpoint.files].filter(({path}) => users.get(path) === 1)
+    const inside = [...checkpoint.manifests, ...checkpoint.files.filter(({outside}) => !outside)]
+    const unique = inside.filter((file) => users.get(file.path) === 1 && inventory.has(file))
     const uniqueBytes = sum(unique, (file) => inventory.bytesOf(file))
     return {...describeCheckpoint(root.engine, checkpoint, inventory), uniqueBytes}
   })
@@ -67,7 +67,7 @@ export async function latestCheckpoint(address: string, access: Access, context:
 
 export function describeCheckpoint(engine: string, checkpoint: Checkpoint, inventory: Inventory): CheckpointEntry {
   const {id, location, job, type, createdAt, manifests, files, unreadable, warnings, facts} = checkpoint
-  const status = unreadable?.code === 'UNSUPPORTED' ? 'unsupported' : inventory.statusOf(checkpoint)
+  const status = inventory.statusOf(checkpoint)
   const faulty = status === 'damaged' ? files.filter((file) => inventory.problemOf(file) !== undefined) : []
   const more = faulty.length > 1 ? `, and ${faulty.length - 1} more` : ''
   return {

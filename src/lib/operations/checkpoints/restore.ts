@@ -53,17 +53,20 @@ export async function restoreCheckpoint(
   const isNarrowed = Boolean(access.stores?.length) || access.partition !== undefined
   // What is asked for may well be whole, and every hash is checked on the way.
   if (damage && !isNarrowed && access.application === undefined) throw damage
+  const warnings = [...(checkpoint.warnings ?? [])]
+  for (const warning of warnings) context.warn(warning)
   requireMatches(all.tables, access, location)
   const restoration = ENGINES.find((engine) => engine.name === all.engine && engine.restoration)?.restoration
   if (!restoration) throw unsupported(location, `restoring the state of ${all.engine}`, 'Upgrade statectl.')
 
-  const warnings = [...(checkpoint.warnings ?? [])]
   if (createdAt !== null) {
     const age = Math.max(Date.now() - createdAt, 0)
     context.note(`Checkpoint ${id} was made at ${formatTime(createdAt)}, ${formatAge(age)} ago.`)
-    if (age > DELETE_RETENTION_MS) warnings.push(STALE_WARNING)
+    if (age > DELETE_RETENTION_MS) {
+      warnings.push(STALE_WARNING)
+      context.warn(STALE_WARNING)
+    }
   }
-  for (const warning of warnings) context.warn(warning)
   const tables = all.tables.filter((table) => isSelected(table, access))
   const contents = {...all, tables, isPartial: all.isPartial || isNarrowed}
   const request = {

@@ -1,10 +1,8 @@
 import type {Checkpoint, PruneRules} from '../../model/checkpoint.js'
+import {isLater} from '../../model/checkpoint-listing.js'
 import {groupBy} from '../../model/collections.js'
 import {refused} from '../../model/errors.js'
 import {someOf} from '../../model/quantities.js'
-
-// Clocks of two machines may be this far apart.
-const MOST_SKEW = 60_000
 
 export interface RetentionPolicy {
   /** Whole checkpoints to keep of each job. The newest stays even at 0. */
@@ -107,10 +105,10 @@ function lastBackupsAmong(whole: readonly Checkpoint[]): Map<Checkpoint, string>
 function requireSuccessor(older: Checkpoint, newer: Checkpoint, policy: RetentionPolicy, rules: PruneRules): void {
   const isVouchedFor = Boolean(policy.sameApplication && older.isSavepoint)
   // Under a lease, each writer takes an id after the newest, whatever its clock says.
-  const isLater = !rules.exclude && (older.createdAt ?? 0) > (newer.createdAt ?? Infinity) + MOST_SKEW
+  const isOutOfOrder = !rules.exclude && isLater(older, newer)
   const doubt = rules.doubt
     ? rules.doubt(older, newer, isVouchedFor)
-    : isLater && {reason: 'the lower id is the later one', hint: 'Delete the run that is over yourself.'}
+    : isOutOfOrder && {reason: 'the lower id is the later one', hint: 'Delete the run that is over yourself.'}
   if (!doubt) return
   throw refused(
     `Nothing was deleted, since ${older.location} and ${newer.location} seem to be of different runs or jobs: ${doubt.reason}`,

@@ -41,8 +41,8 @@ export async function showCheckpoint(address: string, access: Access, context: C
     else context.fail(error)
   }
   await snapshot?.close?.()
-  if (snapshot) requireMatches(snapshot.tables, access, address)
   for (const warning of [...(checkpoint.warnings ?? []), ...(snapshot?.warnings ?? [])]) context.warn(warning)
+  if (snapshot) requireMatches(snapshot.tables, access, address)
 
   const tables = snapshot?.tables ?? []
   return {

@@ -124,7 +124,7 @@ async function verifyLatest({checkpoints}: RootSample, access: Access, context: 
   return findings
 }
 
-/** What a prune that kept every checkpoint would still delete. */
+/** What a prune that kept every finished checkpoint would still delete. */
 async function unreferencedFiles(
   address: string,
   root: CheckpointRoot,
@@ -132,7 +132,7 @@ async function unreferencedFiles(
   context: Context,
 ): Promise<Finding[]> {
   if ('refusal' in root.pruning) return []
-  const policy = {keepLast: Infinity, keepWithin: Infinity, minAge: unreferencedAfter}
+  const policy = {keepLast: Infinity, minAge: unreferencedAfter}
   const plan = await planPrune(root, root.pruning, policy).catch((error: unknown) => {
     // What stops a prune leaves it open which files are needed. Damage has its own finding.
     if (hasCode(survivable(error), 'IO')) throw error

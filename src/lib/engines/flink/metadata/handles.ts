@@ -17,6 +17,10 @@ export interface Layout {
   readonly hasShortChangelog?: boolean
 }
 
+/** A code that some build of Flink may write, since they are numbered in turn. */
+export class UnknownHandle extends Malformed {}
+
+const UNASSIGNED_CODES = {first: 18, last: 31}
 const NO_STREAM: Stream = {kind: 'inline', data: EMPTY}
 const MOST_KEY_GROUPS = 32768
 const MOST_DEPTH = 8
@@ -212,5 +216,7 @@ function knownSize(input: Input): number | undefined {
 }
 
 function unknownCode(what: string, code: number, input: Input): Malformed {
+  if (code >= UNASSIGNED_CODES.first && code <= UNASSIGNED_CODES.last)
+    return new UnknownHandle(`the ${what} code ${code}`)
   return new Malformed(`has the unknown ${what} code ${code} at byte ${input.at - 1}`)
 }

@@ -94,6 +94,8 @@ export interface Metadata {
   /** Undefined where neither the properties nor the handles tell. */
   readonly type: SnapshotType | undefined
   readonly operators: readonly Operator[]
+  /** What follows the end. Flink never reads it. */
+  readonly trailer: Buffer
 }
 
 export function streamsOfKeyed(handle: KeyedHandle | undefined): readonly Stream[] {

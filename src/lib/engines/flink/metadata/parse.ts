@@ -2,7 +2,7 @@ import {damaged, unsupported} from '../../../model/errors.js'
 import {attempt, blame, Input, Malformed, Truncated} from '../binary/input.js'
 import {fieldOf, isJavaObject, readJavaValue} from '../binary/java-objects.js'
 import {METADATA_MARKER} from '../names.js'
-import {readChannel, readKeyed, readOperatorHandle, readStream, type Layout} from './handles.js'
+import {readChannel, readKeyed, readOperatorHandle, readStream, UnknownHandle, type Layout} from './handles.js'
 import type {Metadata, Operator, SnapshotType, Subtask} from './model.js'
 
 const MASTER_STATE_MARKER = 0xc96b1696
@@ -16,7 +16,7 @@ const LAYOUTS = new Map<number, readonly Layout[]>([
   [6, [{channels: 'typed'}]],
 ])
 
-/** Parses `_metadata` to its last byte, or throws DAMAGED or UNSUPPORTED. */
+/** Throws DAMAGED or UNSUPPORTED. As in Flink, bytes after the end are no fault. */
 export function parseMetadata(bytes: Buffer, address: string): Metadata {
   try {
     const input = new Input(bytes)
@@ -27,12 +27,15 @@ export function parseMetadata(bytes: Buffer, address: string): Metadata {
       throw unsupported(address, `metadata version ${version}`, 'statectl reads versions 3 to 6: Flink 1.11 to 2.3.')
     }
     const readAs = (layout: Layout): Metadata => readBody(new Input(bytes, input.at), version, layout)
-    for (const layout of layouts) {
+    // Only its end shows that a rare layout is the right one: the start of a damaged file may fit it too.
+    for (const layout of layouts.length > 1 ? layouts : []) {
       const metadata = attempt(() => readAs(layout))
-      if (metadata) return metadata
+      if (metadata?.trailer.length === 0) return metadata
     }
     return readAs(layouts[0])
   } catch (error) {
+    if (error instanceof UnknownHandle)
+      throw unsupported(address, error.message, 'A vendor or a later release of Flink may have written it.')
     if (error instanceof Truncated) throw damaged(address, `is cut short at ${bytes.length} bytes`, error)
     throw blame(address, error)
   }
@@ -51,8 +54,8 @@ function readBody(input: Input, version: number, layout: Layout): Metadata {
   })
   const operators = input.list(() => readOperator(input, version, layout))
   const recordedType = version >= 4 ? readType(input) : undefined
-  input.expectEnd()
-  return {version, checkpointId, operators, type: recordedType ?? inferType(operators)}
+  const trailer = input.slice(input.remaining)
+  return {version, checkpointId, operators, type: recordedType ?? inferType(operators), trailer}
 }
 
 function readOperator(input: Input, version: number, layout: Layout): Operator {

@@ -2,6 +2,7 @@ import type {Checkpoint, NeededFile} from '../../../model/checkpoint.js'
 import {notFound} from '../../../model/errors.js'
 import {withFile} from '../../../model/file-access.js'
 import type {Location} from '../../../model/location.js'
+import {plural} from '../../../model/quantities.js'
 import type {Metadata} from '../metadata/model.js'
 import {parseMetadata} from '../metadata/parse.js'
 import {METADATA} from '../names.js'
@@ -18,7 +19,7 @@ export function idOf({checkpointId, location}: JobSnapshot): string {
 }
 
 export async function checkpointOf(root: Location, snapshot: JobSnapshot, placer: Placer): Promise<Checkpoint> {
-  const {location, metadata, unreadable, isSavepoint} = snapshot
+  const {location, metadata, unreadable, isSavepoint, trailer} = snapshot
   const file = location.child(METADATA)
   const placement = await placer.place(location, snapshot.references)
   const files = [
@@ -47,7 +48,12 @@ export async function checkpointOf(root: Location, snapshot: JobSnapshot, placer
     manifests: metadata ? [{path: root.relative(file), bytes: metadata.bytes}] : [],
     files: [...new Map(files.map((needed) => [needed.path, needed])).values()],
     unreadable,
-    warnings: placement.warnings,
+    warnings: [
+      ...placement.warnings,
+      ...(trailer
+        ? [`${file.toString()} has ${plural(trailer.bytes, 'byte')} after its end. Flink ignores them too.`]
+        : []),
+    ],
     open: async ({uids}) => openSnapshot(...(await load()), location.toString(), uids),
     checkContents: async () => (metadata ? checkSnapshot(...(await load()), fromRoot) : []),
   }

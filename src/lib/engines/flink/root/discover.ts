@@ -1,9 +1,8 @@
-import {realpathSync} from 'node:fs'
 import {mapConcurrently} from '../../../model/collections.js'
 import {Location} from '../../../model/location.js'
 import {WORK_DIRECTORY, type Entry} from '../../../model/storage.js'
 import {CHECKPOINT_DIRECTORY, DATA_DIRECTORIES, DATA_FILE, isSnapshotName, JOB_DIRECTORY, METADATA} from '../names.js'
-import {isMetadata} from '../recognise.js'
+import {CONCURRENT_LISTINGS, isLink, isMetadata, MOST_LEVELS} from '../recognise.js'
 
 /** The directory of one checkpoint or savepoint. */
 export interface SnapshotDirectory {
@@ -24,10 +23,8 @@ export interface Discovery {
   readonly links: Location[]
 }
 
-const CONCURRENT_LISTINGS = 16
-
 /** Finds snapshots level by level, and never lists the directories that hold the bulk of the files. */
-export async function discover(top: Location, mostLevels = 8): Promise<Discovery> {
+export async function discover(top: Location, mostLevels = MOST_LEVELS): Promise<Discovery> {
   const found: Discovery = {snapshots: [], jobDirectories: [], links: []}
   let level = [top]
   for (let depth = 0; depth <= mostLevels && level.length > 0; depth++) {
@@ -46,14 +43,6 @@ export async function snapshotDirectoryAt(location: Location): Promise<SnapshotD
     location,
     written: inside.filter(({name, isDirectory}) => !isDirectory && DATA_FILE.test(name)),
     modifiedAt: inside.reduce((newest, {modifiedAt}) => Math.max(newest, modifiedAt), own?.modifiedAt ?? 0) || null,
-  }
-}
-
-function isLink({localPath}: Location): boolean {
-  try {
-    return localPath !== undefined && realpathSync.native(localPath) !== localPath
-  } catch {
-    return false
   }
 }
 

@@ -4,7 +4,7 @@ import type {Location} from '../../../model/location.js'
 import {CHECKPOINT_DIRECTORY, JOB_DIRECTORY, SAVEPOINT_DIRECTORY} from '../names.js'
 import {absoluteAddress, lastName, pathBelow, splitRecorded} from './addresses.js'
 import {disagreement, isFixedId, isOutOfOrder} from './lineage.js'
-import {isComplete, type Summary} from './summary.js'
+import {statusOf, type Summary} from './summary.js'
 
 export interface JobSnapshot extends Summary {
   /** Undefined for a lone snapshot whose directory does not tell. */
@@ -54,14 +54,16 @@ export function inOrder(snapshots: readonly JobSnapshot[], byTime: boolean | und
   return [...newestFirst(stacksOf(snapshots, byTime), snapshots, true)].reverse()
 }
 
-/** Counts back through complete snapshots, and refuses at the first step that only times could decide. */
+/** Counts back through complete snapshots, and refuses at the first step that only times could decide, or that is beyond us. */
 export function latestOf(
   snapshots: readonly JobSnapshot[],
   back: number,
   byTime: boolean | undefined,
 ): JobSnapshot | undefined {
+  const mayBeSound = snapshots.filter((snapshot) => ['complete', 'unsupported'].includes(statusOf(snapshot)))
   let steps = 0
-  for (const snapshot of newestFirst(stacksOf(snapshots.filter(isComplete), byTime), snapshots, byTime)) {
+  for (const snapshot of newestFirst(stacksOf(mayBeSound, byTime), snapshots, byTime)) {
+    if (snapshot.unreadable) throw snapshot.unreadable
     if (steps++ === back) return snapshot
   }
   return undefined

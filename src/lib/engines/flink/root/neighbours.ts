@@ -1,9 +1,10 @@
 import {locateLocal} from '../../../../backends/storage/locate.js'
 import type {Neighbour} from '../../../model/checkpoint.js'
 import {mapConcurrently} from '../../../model/collections.js'
+import {refused} from '../../../model/errors.js'
 import {Location} from '../../../model/location.js'
 import {JOB_DIRECTORY, SAVEPOINT_DIRECTORY} from '../names.js'
-import {passOverLocal} from '../recognise.js'
+import {isDenied, passOverLocal} from '../recognise.js'
 import {absoluteAddress, canonical, canonicalOf, lastName, pathBelow} from './addresses.js'
 import type {Catalog} from './catalog.js'
 import {discover, type SnapshotDirectory} from './discover.js'
@@ -12,7 +13,11 @@ import {statusOf, type Reference, type Summary} from './summary.js'
 /** A job restored from a snapshot in the root goes on using its files, and is most often its sibling. */
 export async function neighboursBeside(catalog: Catalog): Promise<Neighbour[]> {
   const {root} = catalog
-  const siblings = (await root.parent?.list()) ?? []
+  const siblings = await (root.parent?.list() ?? Promise.resolve([])).catch((error: unknown) => {
+    if (!isDenied(error)) throw error
+    const message = `Nothing was deleted, since jobs beside ${root.toString()} may use its files, and ${root.parent?.toString()} may not be listed`
+    throw refused(message, 'Prune with credentials that may list and read that directory.')
+  })
   const others = siblings.filter(({isDirectory, path}) => isDirectory && path !== root.path)
   const found = await mapConcurrently(others, 4, ({path, name}) => {
     const sibling = new Location(root.storage, path)
@@ -28,14 +33,14 @@ export async function neighboursBelow(catalog: Catalog, directory: Location): Pr
 }
 
 export function asNeighbour(snapshot: Summary): Neighbour {
-  const {location, modifiedAt, unreadable, references} = snapshot
+  const {location, modifiedAt, unreadable, references, trailer} = snapshot
   return {
     location: absoluteAddress(location),
     job: location.parent?.path,
     status: statusOf(snapshot),
     createdAt: modifiedAt,
     unreadable,
-    uses: references.map(({path}) => lastName(path)),
+    uses: [...references.map(({path}) => lastName(path)), ...(trailer?.names ?? [])],
   }
 }
 

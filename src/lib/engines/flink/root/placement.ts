@@ -1,8 +1,10 @@
 import {locateLocal} from '../../../../backends/storage/locate.js'
 import {groupBy} from '../../../model/collections.js'
 import {staysInside, type Location} from '../../../model/location.js'
+import type {Entry} from '../../../model/storage.js'
 import type {FileStream} from '../metadata/model.js'
 import {JOB_DIRECTORY, SAVEPOINT_DIRECTORY} from '../names.js'
+import {isDenied} from '../recognise.js'
 import {absoluteAddress, canonicalOf, lastName, reachFrom, splitRecorded, type RecordedPath} from './addresses.js'
 
 type Named = Pick<FileStream, 'path' | 'isRelative'>
@@ -81,16 +83,26 @@ async function namesakesAbove(job: Location, home: string): Promise<Location[]> 
   let above: Location | undefined = job
   for (let up = 0; above && up <= MOST_LEVELS_UP; up++, above = above.parent) {
     const tail = parts.slice(-Math.max(up, 1)).join('/')
-    if (staysInside(tail) && (await above.child(tail).stat())?.isDirectory) namesakes.push(above.child(tail))
+    if (staysInside(tail) && (await probe(above.child(tail)))?.isDirectory) namesakes.push(above.child(tail))
   }
   return namesakes
 }
 
 async function holdsAny(directory: Location, paths: readonly RecordedPath[]): Promise<boolean> {
   for (const {inHome} of paths.slice(0, PROBED_FILES)) {
-    if (staysInside(inHome) && (await directory.child(inHome).stat())) return true
+    if (staysInside(inHome) && (await probe(directory.child(inHome)))) return true
   }
   return false
+}
+
+/** Guesses reach above the root, where credentials that are limited to it see nothing. */
+async function probe(guess: Location): Promise<Entry | undefined> {
+  try {
+    return await guess.stat()
+  } catch (error) {
+    if (isDenied(error)) return undefined
+    throw error
+  }
 }
 
 /** One line for each pair of roots, however many jobs moved with them. */

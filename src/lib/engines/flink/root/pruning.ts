@@ -60,7 +60,10 @@ export class FlinkPruning implements PruneRules {
     const removed = [...this.byAddress].flatMap(([address, snapshot]) => (keptAddresses.has(address) ? [] : snapshot))
     requireInReach(root, kept)
     await requireUnretained(root, files, removed)
-    return kept.flatMap((checkpoint) => checkpoint.files.map(({path}) => lastName(path)))
+    return kept.flatMap((checkpoint) => [
+      ...checkpoint.files.map(({path}) => lastName(path)),
+      ...(this.byAddress.get(checkpoint.location)?.trailer?.names ?? []),
+    ])
   }
 
   async neighbours(removed: readonly Checkpoint[], files: readonly Entry[]): Promise<Neighbour[]> {

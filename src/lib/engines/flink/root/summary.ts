@@ -1,8 +1,9 @@
 import type {Checkpoint} from '../../../model/checkpoint.js'
+import {statusFor} from '../../../model/checkpoint-listing.js'
 import {StatectlError} from '../../../model/errors.js'
 import {streamsOf, type FileStream, type KeyedHandle, type Metadata, type SnapshotType} from '../metadata/model.js'
 import {parseMetadata, peekCheckpointId} from '../metadata/parse.js'
-import {CHECKPOINT_DIRECTORY, METADATA, SAVEPOINT_DIRECTORY} from '../names.js'
+import {CHECKPOINT_DIRECTORY, METADATA, SAVEPOINT_DIRECTORY, UUID} from '../names.js'
 import type {SnapshotDirectory} from './discover.js'
 
 /** One physical file that a `_metadata` names. */
@@ -22,6 +23,8 @@ export interface Summary extends SnapshotDirectory {
   readonly references: readonly Reference[]
   readonly operatorIds: readonly string[]
   readonly backendIds: readonly string[]
+  /** Bytes after the end of `_metadata`, and the names of data files that stand in them. */
+  readonly trailer?: {readonly bytes: number; readonly names: readonly string[]}
   readonly unreadable?: StatectlError
 }
 
@@ -69,6 +72,7 @@ export function referencesOf({operators}: Metadata): Reference[] {
 }
 
 function describe(metadata: Metadata, directoryName: string): Partial<Summary> {
+  const {trailer} = metadata
   // Old metadata has no properties. A directory that somebody renamed is then kept as a savepoint is.
   const isNamedCheckpoint = CHECKPOINT_DIRECTORY.test(directoryName)
   const type = metadata.type ?? (isNamedCheckpoint ? 'checkpoint' : undefined)
@@ -78,6 +82,10 @@ function describe(metadata: Metadata, directoryName: string): Partial<Summary> {
     type,
     isSavepoint: type !== 'checkpoint' || SAVEPOINT_DIRECTORY.test(directoryName),
     references: referencesOf(metadata),
+    trailer:
+      trailer.length > 0
+        ? {bytes: trailer.length, names: trailer.toString('latin1').match(new RegExp(UUID, 'g')) ?? []}
+        : undefined,
     operatorIds: metadata.operators.map(({id}) => id),
     backendIds: databasesOf(metadata).map(({backendId}) => backendId),
   }
@@ -92,9 +100,5 @@ function databasesOf({operators}: Pick<Metadata, 'operators'>): Extract<KeyedHan
 }
 
 export function statusOf({metadata, unreadable}: Summary): Checkpoint['status'] {
-  return unreadable ? 'damaged' : metadata ? 'complete' : 'incomplete'
-}
-
-export function isComplete({metadata, unreadable}: Summary): boolean {
-  return metadata !== undefined && !unreadable
+  return unreadable ? statusFor(unreadable) : metadata ? 'complete' : 'incomplete'
 }

@@ -78,7 +78,7 @@ A file that export wrote needs no flags. In any other, the value is the rest of 
       dryRun: flags['dry-run'],
       defaultBackend: configFile.backend,
       codecs: codecSettings(flags, configFile),
-      s3: this.access.s3,
+      storage: this.access,
     }
     await this.report(await importRecords(this.args.location, request, this.context), importView)
   }

@@ -144,7 +144,7 @@ describe('a checkpoint root', () => {
     onTestFinished(() => server.stop())
     const s3 = {endpoint: server.endpoint}
     const address = `${await server.newBucket()}/backups`
-    const root = await locate(address, s3)
+    const root = await locate(address, {s3})
     await root.child('kept').write(Buffer.from('x'))
     expect(await timed(address, s3)).toHaveLength(2)
     expect((await root.list()).map(({name}) => name)).toEqual(['kept'])

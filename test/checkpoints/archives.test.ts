@@ -24,7 +24,7 @@ interface Tier {
 
 /** Answers as S3 does once every object of the root has been moved, a year after it was written. A PUT moves it back. */
 async function moveObjects(root: string, {storageClass, headers, isReadable}: Tier) {
-  const objects = (await locate(root, {endpoint: server.endpoint})).child('objects')
+  const objects = (await locate(root, {s3: {endpoint: server.endpoint}})).child('objects')
   const moved = new Set((await objects.list()).map(({name}) => name))
   const yearAgo = new Date(Date.now() - 365 * 86_400_000).toISOString()
   proxy.fault = async ({method, url}) => {

@@ -51,7 +51,7 @@ async function expectRestorable(root: string, stores: readonly string[], access:
 }
 
 describe('gofakes3', () =>
-  storageContract(async () => locate(`${await server.newBucket()}/a prefix`, {endpoint: server.endpoint})))
+  storageContract(async () => locate(`${await server.newBucket()}/a prefix`, {s3: {endpoint: server.endpoint}})))
 
 describe('on a bad network', () => {
   it('creates, prunes and restores through 503s, cut bodies, lost replies and stalls', async () => {

@@ -28,7 +28,10 @@ describe('a directory', () => storageContract(async () => locateLocal(scratchDir
 
 describe('fauxqs', () => {
   const quirks = {ignoresConditions: true, skipsPaging: true}
-  storageContract(async () => locate(`${await server.newBucket()}/a prefix/`, {endpoint: server.endpoint}), quirks)
+  storageContract(
+    async () => locate(`${await server.newBucket()}/a prefix/`, {s3: {endpoint: server.endpoint}}),
+    quirks,
+  )
 })
 
 describe('S3 in trouble', () => {
@@ -241,7 +244,7 @@ describe('S3 in trouble', () => {
     onTestFinished(() => void vi.unstubAllEnvs())
     // Checked before any request, which would otherwise go to AWS.
     expect((await connect({profile: 'lab'})).server).toBe(proxy.endpoint)
-    expect(await (await locate(`s3a://${bucket}`, {profile: 'lab'})).list()).toEqual([])
+    expect(await (await locate(`s3a://${bucket}`, {s3: {profile: 'lab'}})).list()).toEqual([])
     expect(proxy.requests[0].headers.authorization).toContain('Credential=lab/')
   })
 })

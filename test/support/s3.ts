@@ -63,7 +63,7 @@ function serverAt(port: number, stop: () => Promise<void>): S3Server {
       return `s3://${name}`
     },
     async upload(directory, address) {
-      const target = await locate(address, {endpoint})
+      const target = await locate(address, {s3: {endpoint}})
       await mapConcurrently(filesBelow(directory), 8, (path) =>
         target.child(path).write(readFileSync(join(directory, path))),
       )

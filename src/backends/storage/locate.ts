@@ -3,13 +3,13 @@ import {isAbsolute, resolve} from 'node:path'
 import {fileURLToPath} from 'node:url'
 import {StatectlError, usage} from '../../lib/model/errors.js'
 import {Location} from '../../lib/model/location.js'
-import type {S3Settings} from '../../lib/model/storage.js'
 import {DirectoryStorage} from './directory.js'
+import type {S3Settings, StorageSettings} from './settings.js'
 
 const URL_SCHEME = /^[a-z][a-z0-9+]*:\/\//i
 
 /** Turns a path or URL into a location, which need not exist. */
-export async function locate(address: string, s3: S3Settings = {}): Promise<Location> {
+export async function locate(address: string, {s3 = {}}: StorageSettings = {}): Promise<Location> {
   const path = localPathIn(address)
   if (path !== undefined) return locateLocal(path)
   const [scheme] = address.split(':')

@@ -58,11 +58,3 @@ export interface Storage {
 
 /** Where work in progress and kept old stores live. Discovery and checkpoints skip this name. */
 export const WORK_DIRECTORY = '.statectl'
-
-export interface S3Settings {
-  endpoint?: string
-  region?: string
-  profile?: string
-  /** Defaults to true for a custom endpoint. */
-  pathStyle?: boolean
-}

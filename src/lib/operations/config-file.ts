@@ -1,8 +1,8 @@
 import {existsSync, readFileSync} from 'node:fs'
 import {dirname, join, resolve} from 'node:path'
+import {STORAGE_SHAPE, type StorageSettings} from '../../backends/storage/settings.js'
 import {messageOf, StatectlError} from '../model/errors.js'
 import {isJsonObject, type JsonObject} from '../model/json.js'
-import type {S3Settings} from '../model/storage.js'
 import {parseJsonFile} from '../system/json-file.js'
 
 const FILE_NAME = 'statectl.config.json'
@@ -12,13 +12,12 @@ export interface StoreCodecs {
   readonly valueCodec?: string
 }
 
-export interface ConfigFile {
+export interface ConfigFile extends StorageSettings {
   /** Absent when no file was found. Files that it names are relative to its directory. */
   readonly path?: string
   /** By store name or pattern. */
   readonly stores?: Readonly<Record<string, StoreCodecs>>
   readonly backend?: string
-  readonly s3?: S3Settings
   readonly uids?: readonly string[]
   readonly schemaRegistry?: string
   readonly broker?: {readonly bootstrapServer?: string; readonly commandConfig?: string}
@@ -33,7 +32,7 @@ const SHAPE: Shape = {
   $schema: 'string',
   stores: {'*': {keyCodec: 'string', valueCodec: 'string'}},
   backend: 'string',
-  s3: {endpoint: 'string', region: 'string', profile: 'string', pathStyle: 'boolean'},
+  ...STORAGE_SHAPE,
   uids: ['string'],
   schemaRegistry: 'string',
   broker: {bootstrapServer: 'string', commandConfig: 'string'},
@@ -51,18 +50,6 @@ export function loadConfigFile(givenPath?: string): ConfigFile {
   } catch (cause) {
     const hint = 'Correct the file, or name another with --config.'
     throw new StatectlError('BAD_INPUT', `${path}: ${messageOf(cause)}`, {hint, file: path, cause})
-  }
-}
-
-/** The environment wins over the file, so the file's S3 settings count only where it is silent. */
-export function s3SettingsOf({s3 = {}}: ConfigFile, flags: S3Settings): S3Settings {
-  const unless = (value: string | undefined, ...variables: string[]): string | undefined =>
-    variables.some((name) => process.env[name]) ? undefined : value
-  return {
-    endpoint: flags.endpoint ?? unless(s3.endpoint, 'AWS_ENDPOINT_URL', 'AWS_ENDPOINT_URL_S3'),
-    region: flags.region ?? unless(s3.region, 'AWS_REGION', 'AWS_DEFAULT_REGION'),
-    profile: flags.profile ?? unless(s3.profile, 'AWS_PROFILE', 'AWS_ACCESS_KEY_ID'),
-    pathStyle: flags.pathStyle ?? s3.pathStyle,
   }
 }
 

@@ -1,7 +1,8 @@
 import {Command, Errors, Flags, type Interfaces} from '@oclif/core'
+import {mergedStorageSettings} from '../../backends/storage/settings.js'
 import {EXIT_CODES, StatectlError, toStatectlError, usage} from '../model/errors.js'
 import {stringifyJson} from '../model/json.js'
-import {loadConfigFile, s3SettingsOf, type ConfigFile} from '../operations/config-file.js'
+import {loadConfigFile, type ConfigFile} from '../operations/config-file.js'
 import type {Access} from '../operations/open/access.js'
 import {requireUnicode} from '../system/arguments.js'
 import type {accessFlags, shardFlag} from './flags.js'
@@ -69,7 +70,7 @@ export abstract class BaseCommand<T extends typeof Command> extends Command {
       shard: flags.shard,
       byTime: flags['by-time'],
       uids: [...(flags.uid ?? []), ...(this.configFile.uids ?? [])],
-      s3: s3SettingsOf(this.configFile, {endpoint, region, profile, pathStyle: flags['path-style']}),
+      ...mergedStorageSettings({endpoint, region, profile, pathStyle: flags['path-style']}, this.configFile),
     }
   }
 

@@ -1,9 +1,10 @@
 import {getFips, hash} from 'node:crypto'
 import {S3, type S3ClientConfig} from '@aws-sdk/client-s3'
 import {usage} from '../../../lib/model/errors.js'
-import type {S3Settings, Storage} from '../../../lib/model/storage.js'
+import type {Storage} from '../../../lib/model/storage.js'
 import {Requester} from '../object-store/requester.js'
 import {ObjectStorage} from '../object-store/storage.js'
+import type {S3Settings} from '../settings.js'
 import {s3Service, type Connection} from './service.js'
 
 const requesters = new Map<string, Promise<Requester>>()

@@ -1,7 +1,7 @@
 import {fork} from 'node:child_process'
 import {totalmem} from 'node:os'
+import type {StorageSettings} from '../../../backends/storage/settings.js'
 import {StatectlError, type ErrorCode} from '../../model/errors.js'
-import type {S3Settings} from '../../model/storage.js'
 import {workerFile} from '../../system/package-files.js'
 import type {Measurement} from './report.js'
 import type {Settings, WorkloadName} from './settings.js'
@@ -17,7 +17,7 @@ export interface Job {
   readonly checkpoints: string
   /** Serialised `PackedRecords`, to use in place of generated ones. */
   readonly recordsFile?: string
-  readonly s3?: S3Settings
+  readonly storage?: StorageSettings
 }
 
 export interface JobProgress {

@@ -3,6 +3,7 @@ import {writeFile} from 'node:fs/promises'
 import {tmpdir} from 'node:os'
 import {join} from 'node:path'
 import {serialize} from 'node:v8'
+import {storageSettingsIn} from '../../../backends/storage/settings.js'
 import type {Context} from '../../model/context.js'
 import {namingFile, survivable} from '../../model/errors.js'
 import {formatCount} from '../../model/quantities.js'
@@ -18,12 +19,12 @@ import {distributionOf} from './settings.js'
 const LOADING_SHARE = 0.2
 const KEEPING_UP = 0.95
 
-type Places = Pick<Job, 'directory' | 'checkpoints' | 'recordsFile' | 's3'>
+type Places = Pick<Job, 'directory' | 'checkpoints' | 'recordsFile' | 'storage'>
 
 export async function runBench(request: BenchRequest, context: Context): Promise<BenchReport> {
   const plan = await planBench(request, context)
   const {settings, baseline} = plan
-  const {s3} = request.access
+  const storage = storageSettingsIn(request.access)
   return withScratchDirectory(request.dir ?? tmpdir(), async (scratch) => {
     const machine = describeMachine(scratch)
     const diskIsMemory = machine.fileSystem === 'tmpfs'
@@ -35,10 +36,10 @@ export async function runBench(request: BenchRequest, context: Context): Promise
     if (recordsFile) await writeFile(recordsFile, serialize(plan.records)).catch(namingFile(recordsFile))
     const directory = join(scratch, 'job')
     const runBelow = (checkpoints: string): Promise<Result[]> =>
-      runJobs(plan, {directory, checkpoints, recordsFile, s3}, context)
+      runJobs(plan, {directory, checkpoints, recordsFile, storage}, context)
     const results = await (settings.checkpointRoot === undefined
       ? runBelow(join(scratch, 'checkpoints'))
-      : withScratchPrefix(settings.checkpointRoot, s3, runBelow))
+      : withScratchPrefix(settings.checkpointRoot, storage, runBelow))
 
     const report = {formatVersion: REPORT_FORMAT, createdAt: Date.now(), machine, settings, results}
     return {...report, comparison: baseline && compareWithBaseline(report, baseline, plan.thresholdPercent, context)}

@@ -2,9 +2,9 @@ import {randomBytes} from 'node:crypto'
 import {existsSync, mkdirSync, mkdtempSync, rmdirSync, rmSync, statSync} from 'node:fs'
 import {dirname, join, resolve} from 'node:path'
 import {locate} from '../../../backends/storage/locate.js'
+import type {StorageSettings} from '../../../backends/storage/settings.js'
 import {usage} from '../../model/errors.js'
 import type {Location} from '../../model/location.js'
-import type {S3Settings} from '../../model/storage.js'
 
 const PREFIX = 'statectl-bench-'
 
@@ -29,10 +29,10 @@ export async function withScratchDirectory<T>(parent: string, work: (directory: 
 /** The address of an unused prefix below `root`, which is known to be writable, and is emptied after `work`. */
 export async function withScratchPrefix<T>(
   root: string,
-  s3: S3Settings | undefined,
+  storage: StorageSettings,
   work: (address: string) => Promise<T>,
 ): Promise<T> {
-  const location = await locate(root, s3)
+  const location = await locate(root, storage)
   const directory = location.storage.localPath?.(location.path)
   if (directory !== undefined) return withScratchDirectory(directory, work)
   const prefix = location.child(PREFIX + randomBytes(6).toString('hex'))

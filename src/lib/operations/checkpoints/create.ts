@@ -35,7 +35,7 @@ export async function createCheckpoint(
   {keepLast}: CreateOptions,
   context: Context,
 ): Promise<CreateReport> {
-  const root = await locate(rootAddress, access.s3)
+  const root = await locate(rootAddress, access)
   const {snapshot, everyTable} = await openSelection(source, access, context)
   let report: CreateReport
   try {

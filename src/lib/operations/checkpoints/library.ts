@@ -1,13 +1,11 @@
+import {storageSettingsIn, type StorageSettings} from '../../../backends/storage/settings.js'
 import {silentContext, type Context} from '../../model/context.js'
 import {toStatectlError, usage} from '../../model/errors.js'
-import type {S3Settings} from '../../model/storage.js'
 import {noteCheckpoint} from '../../stores/published-metrics.js'
 
 // The package's public functions. They load their work on first use, so a program that only opens stores starts sooner.
 
-export interface CheckpointOptions {
-  /** Without it, the standard AWS variables and profiles apply. */
-  readonly s3?: S3Settings
+export interface CheckpointOptions extends StorageSettings {
   readonly signal?: AbortSignal
 }
 
@@ -32,7 +30,7 @@ export interface RestoredCheckpoint {
 export function createCheckpoint(
   source: string,
   root: string,
-  {s3, signal, keepLast}: CheckpointOptions & {readonly keepLast?: number} = {},
+  {signal, keepLast, ...options}: CheckpointOptions & {readonly keepLast?: number} = {},
 ): Promise<CreatedCheckpoint> {
   return withWarnings(signal, async (context) => {
     if (keepLast !== undefined && !(Number.isInteger(keepLast) && keepLast > 0))
@@ -42,7 +40,7 @@ export function createCheckpoint(
     const {id, location, bytes, uploadedBytes} = await operation.createCheckpoint(
       source,
       root,
-      {s3},
+      storageSettingsIn(options),
       {keepLast},
       context,
     )
@@ -56,10 +54,10 @@ export function restoreCheckpoint(
   checkpoint: string,
   destination: string,
   {
-    s3,
     signal,
     force,
     backend,
+    ...options
   }: CheckpointOptions & {readonly force?: boolean; readonly backend?: 'sqlite' | 'mmap'} = {},
 ): Promise<RestoredCheckpoint> {
   return withWarnings(signal, async (context) => {
@@ -67,7 +65,7 @@ export function restoreCheckpoint(
     const {id, location, createdAt} = await operation.restoreCheckpoint(
       checkpoint,
       destination,
-      {s3},
+      storageSettingsIn(options),
       {force, backend},
       context,
     )

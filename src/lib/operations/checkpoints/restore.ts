@@ -96,8 +96,8 @@ const STALE_WARNING =
   'The checkpoint is more than a day old. A compacted changelog forgets deletes after delete.retention.ms ' +
   '(a day by default), so keys that were deleted since then may come back.'
 
-async function localDirectory(destination: string, {s3}: Access): Promise<string> {
-  const location = await locate(destination, s3)
+async function localDirectory(destination: string, access: Access): Promise<string> {
+  const location = await locate(destination, access)
   if (location.localPath === undefined)
     throw refused(`${destination} is not on a local disk`, 'Restore into a directory.')
   if ((await location.stat())?.isDirectory === false)

@@ -2,9 +2,9 @@ import {lstatSync, readlinkSync, realpathSync, statSync} from 'node:fs'
 import {open} from 'node:fs/promises'
 import {dirname, resolve} from 'node:path'
 import {locate} from '../../../backends/storage/locate.js'
+import type {StorageSettings} from '../../../backends/storage/settings.js'
 import {hasCode, namingFile, refused, type StatectlError, usage} from '../../model/errors.js'
 import {readStart} from '../../model/file-access.js'
-import type {S3Settings} from '../../model/storage.js'
 
 /** SQLite's and LMDB's. Such a file is state, and is never what an export was meant to replace. */
 const DATABASE_MAGIC = /^(53514c69746520666f726d6174|(.{8}){4,6}?dec0efbe)/
@@ -13,11 +13,15 @@ const DATABASE_MAGIC = /^(53514c69746520666f726d6174|(.{8}){4,6}?dec0efbe)/
 export type Destination = (chunks: AsyncIterable<Buffer>) => Promise<void>
 
 /** A file appears whole or not at all, and replaces another only with `force`. A pipe or device is written as it is. */
-export async function fileDestination(address: string, force: boolean, s3?: S3Settings): Promise<Destination> {
+export async function fileDestination(
+  address: string,
+  force: boolean,
+  storage?: StorageSettings,
+): Promise<Destination> {
   const stats = statSync(address, {throwIfNoEntry: false})
   if (/^\/dev\/(stdout|stderr|fd\/)/.test(address) || (stats && !stats.isFile() && !stats.isDirectory()))
     return (chunks) => writeThrough(address, chunks)
-  const location = await locate(linkTarget(address), s3)
+  const location = await locate(linkTarget(address), storage)
   const existing = await location.stat()
   if (existing?.isDirectory || address.endsWith('/'))
     throw usage(`${address} is a directory`, 'Name a file. The order is: statectl export LOCATION FILE.')

@@ -55,7 +55,7 @@ export async function exportRecords(
   context: Context,
 ): Promise<ExportResult> {
   const format = exportFormat(request.file, request.format)
-  const destination = request.destination ?? (await fileDestination(request.file, request.force ?? false, access.s3))
+  const destination = request.destination ?? (await fileDestination(request.file, request.force ?? false, access))
   return withSnapshot(address, access, context, async (snapshot) => {
     const job = new ExportJob(snapshot, request.query, context)
     let bytes = 0

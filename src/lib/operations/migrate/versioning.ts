@@ -59,8 +59,8 @@ function versioningOf({versioning, engine, location}: Snapshot): Promise<Version
   })
 }
 
-export async function localPathOf(address: string, {s3}: Access): Promise<string> {
-  const {localPath} = await locate(address, s3)
+export async function localPathOf(address: string, access: Access): Promise<string> {
+  const {localPath} = await locate(address, access)
   if (localPath === undefined) throw refused(`${address} is not on a local disk`, 'Give --to a directory.')
   return localPath
 }

@@ -56,7 +56,7 @@ export async function openSelection(
   context: Context,
 ): Promise<{snapshot: Snapshot; everyTable: TableId[]}> {
   const offered: TableId[] = []
-  const {site, selector} = await findSite(address, access.s3)
+  const {site, selector} = await findSite(address, access)
   const whole = await snapshotAt(site, selector, openOptions(access, offered))
   const snapshot = narrowed(whole, access)
   for (const warning of warningsOf(snapshot)) context.warn(warning)
@@ -76,7 +76,7 @@ export async function openRootOrSnapshot(
 ): Promise<{root: CheckpointRoot} | {snapshot: Snapshot; everyTable: TableId[]; site: Site}> {
   const offered: TableId[] = []
   const options = openOptions(access, offered)
-  const {site, selector} = await findSite(address, access.s3)
+  const {site, selector} = await findSite(address, access)
   const found = await recognise(site, options)
   if ('root' in found && (selector ?? found.root.pointedAt) === undefined) return found
   const whole = await snapshotOf(found, site, selector, options)
@@ -115,7 +115,7 @@ export async function openCheckpointRoot(
   access: Access,
   context: Context,
 ): Promise<{root: CheckpointRoot; selector?: string}> {
-  const {site, selector} = await findSite(address, access.s3)
+  const {site, selector} = await findSite(address, access)
   const found = await recognise(site, {...openOptions(access), wants: () => false})
   if ('snapshot' in found) throw await notARoot(site, found.snapshot)
   for (const warning of found.root.warnings ?? []) context.warn(warning)

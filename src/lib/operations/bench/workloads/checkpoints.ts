@@ -29,7 +29,7 @@ export interface CheckpointStage extends Stage {
 export async function checkpoints(stage: CheckpointStage): Promise<Workload> {
   const {job, subject} = stage
   const records = new Records(stage)
-  const root = await locate(job.checkpoints, job.s3)
+  const root = await locate(job.checkpoints, job.storage)
   return {
     ...records.workload(async () => {
       await removeBelow(root)
@@ -48,7 +48,7 @@ export async function checkpoints(stage: CheckpointStage): Promise<Workload> {
 export async function restores(stage: CheckpointStage): Promise<Workload> {
   const {job, subject, open} = stage
   const records = new Records(stage)
-  const root = await locate(job.checkpoints, job.s3)
+  const root = await locate(job.checkpoints, job.storage)
   const directory = join(job.directory, 'restored')
   let copy: Subject | undefined
 
@@ -77,8 +77,8 @@ async function checkpoint(backend: Backend, root: Location): Promise<void> {
   await checkpointSnapshot(snapshotOfBackend(backend), root, silentContext())
 }
 
-function restore({checkpoints: address, s3}: Job, backend: Backend): Promise<void> {
-  return withSnapshot(address, {s3}, silentContext(), async ({tables: [table]}) => {
+function restore({checkpoints: address, storage = {}}: Job, backend: Backend): Promise<void> {
+  return withSnapshot(address, storage, silentContext(), async ({tables: [table]}) => {
     backend.begin()
     const loader = new TableLoader(backend, newEntry(describeTable(table), nextSpace([])), 'refuse')
     for await (const batch of table.scan({})) loader.write(batch)

@@ -5,10 +5,10 @@ import {pipeline} from 'node:stream/promises'
 import {setImmediate as nextTurn, setTimeout as sleep} from 'node:timers/promises'
 import {createGunzip} from 'node:zlib'
 import {locate} from '../../../../backends/storage/locate.js'
+import type {StorageSettings} from '../../../../backends/storage/settings.js'
 import type {Context, Progress} from '../../../model/context.js'
 import {messageOf, namingFile, StatectlError} from '../../../model/errors.js'
 import {readChunks} from '../../../model/file-reader.js'
-import type {S3Settings} from '../../../model/storage.js'
 import {temporaryDirectory} from '../../../system/temporary.js'
 import {formatOfName, type FileFormat} from '../../export/file-format.js'
 import {atLeast, peek} from './peek.js'
@@ -34,7 +34,7 @@ export interface InputOptions {
   readonly format?: FileFormat
   readonly encoding?: string
   readonly delimiter?: string
-  readonly s3?: S3Settings
+  readonly storage?: StorageSettings
 }
 
 export interface Input {
@@ -58,7 +58,7 @@ interface Source {
 /** Opens a path, an S3 address or `-`. The format comes from the flag, else the first bytes and the extension. */
 export async function openInput(address: string, options: InputOptions, context: Context): Promise<Input> {
   const file = address === '-' ? 'standard input' : address
-  const source = await openSource(address, options.s3, context.signal)
+  const source = await openSource(address, options, context.signal)
   const progress = context.progress('Importing', 'bytes', source.bytes)
   let {head, all} = await peek(counted(source.chunks, progress), atLeast(16))
   const isGzip = Buffer.concat(head).toString('hex', 0, 2) === '1f8b'
@@ -84,12 +84,12 @@ export async function openInput(address: string, options: InputOptions, context:
   }
 }
 
-async function openSource(address: string, s3: S3Settings | undefined, signal: AbortSignal): Promise<Source> {
+async function openSource(address: string, {storage}: InputOptions, signal: AbortSignal): Promise<Source> {
   if (address === '-') return {chunks: fromProducer(process.stdin, signal)}
   const stream = (path: string): Readable => createReadStream(path, {highWaterMark: CHUNK_BYTES})
   const stats = statSync(address, {throwIfNoEntry: false})
   if (stats && !stats.isFile() && !stats.isDirectory()) return {chunks: fromProducer(stream(address), signal)}
-  const location = await locate(address, s3)
+  const location = await locate(address, storage)
   const entry = await location.stat()
   if (!entry)
     throw badInput(address, undefined, 'there is no such file', 'The order is: statectl import LOCATION FILE.')

@@ -1,7 +1,7 @@
 import {Flags} from '@oclif/core'
+import {PRESETS} from '../lib/model/settings.js'
 import {KINDS} from '../lib/model/table.js'
 import {createStore} from '../lib/operations/edit/create.js'
-import {PRESETS} from '../lib/stores/settings.js'
 import {BaseCommand} from '../lib/ui/base-command.js'
 import {durationFlag, kindFlag} from '../lib/ui/flags.js'
 import {storeLocationArg} from '../lib/ui/store-flags.js'
@@ -47,19 +47,23 @@ export default class Create extends BaseCommand<typeof Create> {
 
   protected async execute(): Promise<void> {
     const {flags} = this
-    const creation = await createStore(this.args.location, {
-      ...flags,
-      defaultBackend: this.configFile.backend,
-      partitions: flags.partitions ? [...Array(flags.partitions).keys()] : [flags.partition ?? null],
-      settings: {
-        ttl: flags.ttl,
-        cleanupInterval: flags['cleanup-interval'],
-        maxEntries: flags['max-entries'],
-        retention: flags['history-retention'] ?? flags.retention,
-        windowSize: flags['window-size'],
-        retainDuplicates: flags['retain-duplicates'] || undefined,
+    const creation = await createStore(
+      this.args.location,
+      {
+        ...flags,
+        defaultBackend: this.configFile.backend,
+        partitions: flags.partitions ? [...Array(flags.partitions).keys()] : [flags.partition ?? null],
+        settings: {
+          ttl: flags.ttl,
+          cleanupInterval: flags['cleanup-interval'],
+          maxEntries: flags['max-entries'],
+          retention: flags['history-retention'] ?? flags.retention,
+          windowSize: flags['window-size'],
+          retainDuplicates: flags['retain-duplicates'] || undefined,
+        },
       },
-    })
+      this.context,
+    )
     await this.report(creation, creationView)
   }
 }

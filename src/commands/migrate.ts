@@ -1,10 +1,7 @@
 import {Flags} from '@oclif/core'
-import type {VersioningRequest} from '../lib/model/capabilities/versioning.js'
-import {usage} from '../lib/model/errors.js'
 import {parseDuration} from '../lib/model/time.js'
-import {copyToBackend} from '../lib/operations/migrate/copy.js'
-import {changeVersioning, type VersioningStep} from '../lib/operations/migrate/versioning.js'
-import {withBroker} from '../lib/operations/open/broker.js'
+import {migrate} from '../lib/operations/migrate/migrate.js'
+import type {MigrateRequest} from '../lib/operations/migrate/request.js'
 import {BaseCommand} from '../lib/ui/base-command.js'
 import {brokerFlags, brokerOptions} from '../lib/ui/broker-flags.js'
 import {accessFlags, dryRunFlag, durationFlag, locationArg, timeFlag} from '../lib/ui/flags.js'
@@ -73,67 +70,19 @@ export default class Migrate extends BaseCommand<typeof Migrate> {
   protected override readonly cleansUp = true
 
   protected async execute(): Promise<void> {
-    const {to: destination, versioned, 'dry-run': dryRun = false} = this.flags
-    // With --versioned, a copy stays in the format of its source unless --backend says otherwise.
-    const backend = this.flags.backend ?? (versioned ? undefined : this.configFile.backend)
-    const {location} = this.args
-    if (destination === undefined || backend === undefined) {
-      const step = this.step()
-      return withBroker(this.brokerNeeded(), this.context, async (broker) => {
-        const withLog = step.action === 'migrate' ? {...step, broker} : step
-        await this.report(await changeVersioning(location, this.access, withLog, this.context), migrationView)
-      })
+    const {flags, configFile} = this
+    const request: MigrateRequest = {
+      ...flags,
+      historyRetention: flags['history-retention'],
+      defaultTimestamp: flags['default-timestamp'],
+      fromChangelog: flags['from-changelog'],
+      segmentInterval: flags['segment-interval'],
+      updateTopic: flags['update-topic'],
+      dryRun: flags['dry-run'],
+      bootstrapServer: flags['bootstrap-server'],
+      defaultBackend: configFile.backend,
+      brokerFor: (flag) => brokerOptions(flags, configFile, flag),
     }
-    const request = {destination, backend, dryRun, versioning: versioned ? this.versioning() : undefined}
-    await this.report(await copyToBackend(location, this.access, request, this.context), migrationView)
-  }
-
-  private brokerNeeded(): ReturnType<typeof brokerOptions> {
-    const needy = (['from-changelog', 'update-topic'] as const).find((name) => this.flags[name])
-    if (needy) return brokerOptions(this.flags, this.configFile, `--${needy}`)
-    if (this.flags['bootstrap-server'] !== undefined)
-      this.context.warn('The broker is used only with --from-changelog or --update-topic.')
-    return undefined
-  }
-
-  private changelogUse(): Pick<VersioningRequest, 'fromChangelog' | 'segmentInterval' | 'updateTopic'> {
-    const {
-      'from-changelog': fromChangelog,
-      'segment-interval': segmentInterval,
-      'update-topic': updateTopic,
-    } = this.flags
-    if (fromChangelog && !segmentInterval) {
-      throw usage(
-        '--from-changelog needs a --segment-interval above zero: with a wrong one, Kafka Streams answers wrongly in silence',
-        'Give the third argument of Stores.persistentVersionedKeyValueStore, or "default" if the code gives only two.',
-      )
-    }
-    return {fromChangelog, segmentInterval, updateTopic}
-  }
-
-  private step(): VersioningStep {
-    const {rollback, finish, force = false, unlogged, to: destination, 'dry-run': dryRun = false} = this.flags
-    if (rollback) return {action: 'rollback', dryRun, force}
-    if (finish) return {action: 'finish', dryRun}
-    if (this.flags.versioned)
-      return {action: 'migrate', dryRun, unlogged, destination, ...this.versioning(), ...this.changelogUse()}
-    throw usage(
-      'Say what to do: --versioned, --to with --backend, --rollback or --finish',
-      'See: statectl migrate --help',
-    )
-  }
-
-  private versioning(): {historyRetention: number; defaultTimestamp?: number} {
-    const {'history-retention': historyRetention, 'default-timestamp': defaultTimestamp} = this.flags
-    if (historyRetention === undefined) {
-      throw usage('--versioned needs --history-retention', 'Say how long old versions are kept, such as 7d.')
-    }
-    if (defaultTimestamp !== undefined && defaultTimestamp < 0) {
-      throw usage(
-        '--default-timestamp cannot be before 1970',
-        'A versioned store cannot hold a negative time. Give 0 or later.',
-      )
-    }
-    return {historyRetention, defaultTimestamp}
+    await this.report(await migrate(this.args.location, this.access, request, this.context), migrationView)
   }
 }

@@ -10,6 +10,8 @@ import {locateLocal} from '../../src/backends/storage/locate.js'
 import {FileTree} from '../../src/lib/checkpoints/file-tree.js'
 import {parseManifest} from '../../src/lib/checkpoints/manifest.js'
 import {ObjectReader} from '../../src/lib/checkpoints/object-reader.js'
+import {inPlace} from '../../src/lib/operations/open/writable.js'
+import {withHold} from '../../src/lib/rewrite/driver.js'
 import {tryLockFile} from '../../src/lib/system/locks.js'
 import {seededRandom} from '../support/fuzz.js'
 import {filesBelow, fixture, flipByte, scratchCopy, scratchDirectory, treeState} from '../support/files.js'
@@ -54,11 +56,11 @@ describe('a Kafka Streams directory', () => {
     running.release()
 
     const snapshot = await openSnapshot(source, {}, quiet)
-    const held = await (await snapshot.backup!()).hold(snapshot.tables, quiet)
-    expect(tryLockFile(lockFile)).toBeUndefined()
-    writeFileSync(join(source, TASK, '.checkpoint'), '')
-    await expect(held.confirm!()).rejects.toMatchObject({code: 'IN_USE'})
-    await held.release()
+    await withHold((await inPlace(snapshot))!, {action: 'backup', tables: snapshot.tables}, quiet, async (hold) => {
+      expect(tryLockFile(lockFile)).toBeUndefined()
+      writeFileSync(join(source, TASK, '.checkpoint'), '')
+      await expect(hold.source!.confirm!()).rejects.toMatchObject({code: 'IN_USE'})
+    })
   })
 
   it('has an unclean task flagged in the checkpoint, the list and the restore', async () => {

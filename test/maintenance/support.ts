@@ -2,14 +2,14 @@ import {createHash} from 'node:crypto'
 import {cpSync, readFileSync} from 'node:fs'
 import {join} from 'node:path'
 import {compact} from '../../src/lib/operations/compact.js'
-import {changeVersioning, type VersioningStep} from '../../src/lib/operations/migrate/versioning.js'
+import {migrate as runMigrate} from '../../src/lib/operations/migrate/migrate.js'
 import type {Access} from '../../src/lib/operations/open/access.js'
 import {parseLines} from '../support/cli.js'
 import {filesBelow, fixture, scratchDirectory} from '../support/files.js'
 import {open, recordsOf} from '../support/records.js'
 import {recordingContext} from '../support/tables.js'
 
-type Options = Access & Record<string, unknown> & {store?: string}
+type Options = Access & Record<string, unknown> & {store?: string; destination?: string}
 
 /** Most of the shop's databases are segments, of which those of one store are enough here. */
 export function stateCopy(name: string) {
@@ -19,14 +19,18 @@ export function stateCopy(name: string) {
   return copy
 }
 
-async function run(action: VersioningStep['action'], state: string, {store, ...options}: Options) {
+async function run(
+  action: 'versioned' | 'rollback' | 'finish',
+  state: string,
+  {store, destination, ...options}: Options,
+) {
   const context = recordingContext()
-  const step = {action, dryRun: false, force: false, historyRetention: 86_400_000, ...options} as VersioningStep
-  const result = await changeVersioning(state, {...options, stores: store ? [store] : []}, step, context)
+  const request = {[action]: true, historyRetention: 86_400_000, to: destination, ...options}
+  const result = await runMigrate(state, {...options, stores: store ? [store] : []}, request, context)
   return {...result, outcomes: result.tables.map(({outcome}) => outcome), said: context.said.join('\n')}
 }
 
-export const migrate = (state: string, options: Options = {}) => run('migrate', state, options)
+export const migrate = (state: string, options: Options = {}) => run('versioned', state, options)
 export const rollback = (state: string, options: Options = {}) => run('rollback', state, options)
 export const finish = (state: string, options: Options = {}) => run('finish', state, options)
 

@@ -1,7 +1,7 @@
 import {join} from 'node:path'
 import {expect, it} from 'vitest'
 import {silentContext} from '../../src/lib/model/context.js'
-import {createStore} from '../../src/lib/operations/edit/create.js'
+import {createStore, type CreateRequest} from '../../src/lib/operations/edit/create.js'
 import {writeRecord, type WriteRequest} from '../../src/lib/operations/edit/write.js'
 import {statectl, succeed} from '../support/cli.js'
 import {fixture, scratchCopy, scratchDirectory, treeState} from '../support/files.js'
@@ -10,6 +10,8 @@ import {plain} from './support.js'
 
 const write = (path: string, store: string, request: Omit<WriteRequest, 'codecs'>) =>
   writeRecord(path, {stores: [store]}, {...request, codecs: {}}, silentContext())
+
+const create = (path: string, request: CreateRequest) => createStore(path, request, silentContext())
 
 it('creates a store, and puts and deletes typed records', async () => {
   const path = join(scratchDirectory(), 'new')
@@ -41,27 +43,27 @@ it('asks for what tells a record or its table apart', async () => {
   await expect(write(path, 'clicks', {key: 'ada'})).rejects.toThrow('needs a time')
   expect(await write(path, 'clicks', {key: 'ada', timestamp})).toMatchObject({found: true})
   const again = {store: 'users', kind: 'key-value', partitions: [1, 2], settings: {}} as const
-  expect((await createStore(path, again)).tables.map(({created}) => created)).toEqual([false, true])
-  await expect(createStore(path, {...again, kind: 'window'})).rejects.toThrow('already exists')
-  await expect(createStore(path, {...again, backend: 'mmap'})).rejects.toThrow('on the sqlite backend')
+  expect((await create(path, again)).tables.map(({created}) => created)).toEqual([false, true])
+  await expect(create(path, {...again, kind: 'window'})).rejects.toThrow('already exists')
+  await expect(create(path, {...again, backend: 'mmap'})).rejects.toThrow('on the sqlite backend')
 })
 
 it("never writes to an engine's files", async () => {
   const path = scratchCopy(fixture('kafka-streams', 'tuned'))
   const before = treeState(path)
-  const creation = createStore(path, {store: 's', kind: 'key-value', partitions: [0], settings: {}})
+  const creation = create(path, {store: 's', kind: 'key-value', partitions: [0], settings: {}})
   await expect(creation).rejects.toMatchObject({code: 'REFUSED'})
   await expect(write(path, '*', {key: 'k', value: 'v'})).rejects.toMatchObject({code: 'REFUSED'})
   expect(treeState(path)).toEqual(before)
 })
 
 it.each(['gs://bucket/x', 's3n://bucket/x'])('makes no local directory of %s', async (address) => {
-  const creation = createStore(address, {store: 's', kind: 'key-value', partitions: [0], settings: {}})
+  const creation = create(address, {store: 's', kind: 'key-value', partitions: [0], settings: {}})
   await expect(creation).rejects.toMatchObject({code: 'UNSUPPORTED'})
 })
 
 it('takes a file URL as the readers do', async () => {
   const path = join(scratchDirectory(), '100%')
-  await createStore(`file:${path}`, {store: 's', kind: 'key-value', partitions: [0], settings: {}})
+  await create(`file:${path}`, {store: 's', kind: 'key-value', partitions: [0], settings: {}})
   expect((await open(path)).tables).toHaveLength(1)
 })

@@ -3,7 +3,7 @@ import {expect, it} from 'vitest'
 import {createCheckpoint, openState, restoreCheckpoint} from '../../src/index.js'
 import {silentContext} from '../../src/lib/model/context.js'
 import {compact} from '../../src/lib/operations/compact.js'
-import {copyToStore} from '../../src/lib/operations/copy-to-store.js'
+import {copyToStore} from '../../src/lib/operations/migrate/migrate.js'
 import {fixture, scratchDirectory} from '../support/files.js'
 import {seededRandom} from '../support/fuzz.js'
 import {open, recordsOf} from '../support/records.js'
@@ -15,7 +15,7 @@ const HOUR = 3_600_000
 
 async function migrated(source: string) {
   const destination = scratchDirectory()
-  await copyToStore(await open(source), {destination, backend: 'mmap', dryRun: false}, context)
+  await copyToStore(await open(source), destination, {backend: 'mmap', dryRun: false}, context)
   return destination
 }
 

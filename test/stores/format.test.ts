@@ -4,7 +4,7 @@ import {describe, expect, it} from 'vitest'
 import {openState} from '../../src/index.js'
 import {silentContext} from '../../src/lib/model/context.js'
 import {tableName} from '../../src/lib/model/table.js'
-import {changeVersioning} from '../../src/lib/operations/migrate/versioning.js'
+import {migrate} from '../../src/lib/operations/migrate/migrate.js'
 import {filesBelow, fixture, scratchCopy, treeState} from '../support/files.js'
 import {open, recordsOf} from '../support/records.js'
 import {FILE_BACKENDS, plain} from './support.js'
@@ -54,7 +54,7 @@ describe.each(FILE_BACKENDS)('format 1 on %s', (backend) => {
 
   it('goes on where it left off', async () => {
     const path = sample()
-    await changeVersioning(path, {}, {action: 'rollback', dryRun: false, force: false}, silentContext())
+    await migrate(path, {}, {rollback: true}, silentContext())
     const state = openState(path)
     expect(plain(state.timestamped('stock').get('sku-1'))).toEqual({value: '7', timestamp: T})
     expect(state.versioned('prices').put('sku-2', '1', T - 58 * MINUTE).accepted).toBe(false)

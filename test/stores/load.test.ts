@@ -2,12 +2,13 @@ import {existsSync, readdirSync, writeFileSync} from 'node:fs'
 import {join} from 'node:path'
 import {describe, expect, it} from 'vitest'
 import {FILE_BACKEND_NAMES} from '../../src/backends/file-backends.js'
-import {toBatches} from '../../src/lib/model/batch-builder.js'
 import {RawJson} from '../../src/lib/model/json.js'
 import type {StateRecord} from '../../src/lib/model/records.js'
-import {describeTable, openLoader, type LoadOptions, type TableDescription} from '../../src/lib/stores/load.js'
+import type {TableDescription} from '../../src/lib/model/table.js'
+import {describeTable} from '../../src/lib/stores/description.js'
 import {scratchDirectory} from '../support/files.js'
 import {open, recordsOf} from '../support/records.js'
+import {load} from './support.js'
 
 const row = (key: string, value: string, rest: Partial<StateRecord> = {}): StateRecord => ({
   key: Buffer.from(key),
@@ -50,29 +51,12 @@ const CASES: [Partial<TableDescription> & Pick<TableDescription, 'kind'>, StateR
   [{kind: 'key-value', keyless: true}, [row('', 'same'), row('', 'same')]],
 ]
 
-async function load(
-  path: string,
-  table: Partial<TableDescription>,
-  records: StateRecord[],
-  options: Partial<LoadOptions>,
-) {
-  const loader = await openLoader(path, {onDuplicate: 'refuse', ...options})
-  try {
-    const target = loader.table({store: 's', partition: 0, kind: 'key-value', ...table})
-    for (const batch of toBatches(records)) target.write(batch)
-    await loader.commit()
-    return target
-  } finally {
-    loader.abort()
-  }
-}
-
 describe.each(FILE_BACKEND_NAMES)('loading onto %s', (backend) => {
   it.each(CASES)('gives back what it was given, in either order: %j', async (table, records) => {
     const path = scratchDirectory()
     const offsets = [{topic: 't', partition: 3, offset: HUGE}]
-    await load(path, {...table, application: 'one', offsets}, records, {backend})
-    await load(path, {...table, application: 'two', partition: null}, records.toReversed(), {backend})
+    await load(path, [[{...table, application: 'one', offsets}, records]], backend)
+    await load(path, [[{...table, application: 'two', partition: null}, records.toReversed()]], backend)
     const {tables} = await open(path)
     expect(describeTable(tables[0])).toMatchObject({...table, application: 'one', partition: 0, offsets})
     for (const loaded of tables) {
@@ -90,21 +74,19 @@ describe.each(FILE_BACKEND_NAMES)('loading onto %s', (backend) => {
     const parent = scratchDirectory()
     const path = join(parent, 'a', 'b')
     const twice = [row('x', '1'), row('x', '2')]
-    await expect(load(path, {}, twice, {backend})).rejects.toThrow('the key "x" comes twice')
+    const tooLong = [row('b', '1'), row('c'.repeat(70_000), '')]
+    await expect(load(path, [[{}, tooLong]], backend)).rejects.toThrow('over the limit')
     expect(readdirSync(parent)).toEqual([])
-    await load(path, {}, [row('a', '1')], {backend})
-    await expect(load(path, {}, [row('b', '1'), row('c'.repeat(70_000), '')], {})).rejects.toThrow('over the limit')
-    expect(await load(path, {}, twice, {onDuplicate: 'replace'})).toMatchObject({written: 2, replaced: 1})
+    await load(path, [[{}, [row('a', '1')]]], backend)
+    await expect(load(path, [[{}, tooLong]])).rejects.toThrow('over the limit')
+    expect(await load(path, [[{}, twice]])).toMatchObject([{written: 2, replaced: 1}])
     expect(await recordsOf((await open(path)).tables[0])).toEqual([row('a', '1'), row('x', '2')])
   })
 })
 
-it('refuses a directory that holds other files, and a second writer', async () => {
+it('refuses a directory that holds other files', async () => {
   const path = scratchDirectory()
-  const loader = await openLoader(path, {onDuplicate: 'refuse'})
-  await expect(openLoader(path, {onDuplicate: 'refuse'})).rejects.toMatchObject({code: 'IN_USE'})
-  loader.abort()
   writeFileSync(join(path, 'CURRENT'), '')
-  await expect(load(path, {}, [], {})).rejects.toMatchObject({code: 'REFUSED'})
+  await expect(load(path, [[{}, []]])).rejects.toMatchObject({code: 'REFUSED'})
   expect(existsSync(join(path, '.statectl'))).toBe(false)
 })

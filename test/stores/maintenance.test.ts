@@ -3,9 +3,9 @@ import {join} from 'node:path'
 import {describe, expect, it} from 'vitest'
 import {silentContext} from '../../src/lib/model/context.js'
 import {compact} from '../../src/lib/operations/compact.js'
-import {copyToStore} from '../../src/lib/operations/copy-to-store.js'
 import {diffSnapshots} from '../../src/lib/operations/diff/diff.js'
-import {changeVersioning, type VersioningStep} from '../../src/lib/operations/migrate/versioning.js'
+import {copyToStore, migrate} from '../../src/lib/operations/migrate/migrate.js'
+import type {MigrateRequest} from '../../src/lib/operations/migrate/request.js'
 import {fixture, scratchDirectory} from '../support/files.js'
 import {open, recordsOf} from '../support/records.js'
 import {record, recordingContext, snapshotOf, tableOf} from '../support/tables.js'
@@ -16,14 +16,14 @@ const SOURCES = {
   sqlite: ['kafka-streams/headers', 'arkflow/job-current', 'stores/v1-mmap'],
   mmap: ['kafka-streams/shop', 'stores/v1-sqlite'],
 }
-const MIGRATE = {action: 'migrate', historyRetention: 1000, dryRun: false} as const
-const ROLLBACK = {action: 'rollback', force: false, dryRun: false} as const
+const MIGRATE = {versioned: true, historyRetention: 1000}
+const ROLLBACK = {rollback: true}
 
 describe.each(FILE_BACKENDS)('on %s', (backend) => {
   it.each(SOURCES[backend])('a copy of %s does not differ from it', async (name) => {
     const source = await open(fixture(name))
     const destination = scratchDirectory()
-    await copyToStore(source, {destination, backend, dryRun: false}, context)
+    await copyToStore(source, destination, {backend, dryRun: false}, context)
     const copy = await open(destination)
     const report = await diffSnapshots(
       source,
@@ -66,11 +66,11 @@ describe.each(FILE_BACKENDS)('on %s', (backend) => {
       state.close()
       return result
     }
-    const step = (change: VersioningStep) => changeVersioning(location.path, {stores: ['s']}, change, context)
+    const step = (change: MigrateRequest) => migrate(location.path, {stores: ['s']}, change, context)
     using((state) => [state.keyValue('s').put('k', 'old'), state.keyValue('other').put('k', '1')])
     await expect(step(MIGRATE)).rejects.toMatchObject({hint: expect.stringContaining('--default-timestamp')})
     const destination = scratchDirectory()
-    await step({...MIGRATE, defaultTimestamp: 5, destination})
+    await step({...MIGRATE, defaultTimestamp: 5, to: destination})
     expect((await open(destination)).tables.map(({kind}) => kind)).toEqual(['key-value', 'versioned'])
 
     await step({...MIGRATE, defaultTimestamp: 5})
@@ -87,7 +87,7 @@ describe.each(FILE_BACKENDS)('on %s', (backend) => {
     expect(using((state) => [state.keyValue('s').get('k'), state.keyValue('other').get('k')])).toEqual(['old', '2'])
 
     await step({...MIGRATE, defaultTimestamp: 5})
-    await step({action: 'finish', dryRun: false})
+    await step({finish: true})
     await expect(step(ROLLBACK)).rejects.toMatchObject({code: 'NOT_FOUND'})
   })
 })
@@ -100,7 +100,7 @@ it("a copy holds what a format's own types decode to, and every timer of a key",
     tableOf(timers, {store: 'b', scope: 'timer', order: 'none'}),
   ]
   const destination = scratchDirectory()
-  await copyToStore(snapshotOf(tables), {destination, dryRun: false}, context)
+  await copyToStore(snapshotOf(tables), destination, {dryRun: false}, context)
   const [a, b] = (await open(destination)).tables
   expect(a.valueCodec?.decode((await recordsOf(a))[0].value)).toEqual({byte: 65})
   expect(await recordsOf(b)).toEqual(timers)
@@ -109,7 +109,7 @@ it("a copy holds what a format's own types decode to, and every timer of a key",
 it('a copy leaves out what is private to its engine, and says so', async () => {
   const tables = [tableOf([record('k', 'v')], {store: 'a'}), tableOf([], {store: 'b', opaqueDigest: 'ab'})]
   const [destination, told] = [scratchDirectory(), recordingContext()]
-  await copyToStore(snapshotOf(tables), {destination, dryRun: false}, told)
+  await copyToStore(snapshotOf(tables), destination, {dryRun: false}, told)
   expect((await open(destination)).tables.map(({store}) => store)).toEqual(['a'])
   expect(told.said.join()).toMatch(/b.* is left out/)
 })
@@ -121,10 +121,10 @@ it.each([
   [
     'versions that overlap',
     [tableOf([record('k', '1', {timestamp: 1, validTo: 9}), record('k', '2', {timestamp: 5})], {kind: 'versioned'})],
-    'does not read back',
+    'differs from the original',
   ],
 ])('a copy refuses %s, and leaves nothing', async (_, tables, words) => {
   const destination = join(scratchDirectory(), 'copy')
-  await expect(copyToStore(snapshotOf(tables), {destination, dryRun: false}, context)).rejects.toThrow(words)
+  await expect(copyToStore(snapshotOf(tables), destination, {dryRun: false}, context)).rejects.toThrow(words)
   expect(existsSync(destination)).toBe(false)
 })

@@ -13,10 +13,10 @@ import {
 } from 'node:fs'
 import {join} from 'node:path'
 import {describe, expect, it} from 'vitest'
-import {toBatches} from '../../src/lib/model/batch-builder.js'
 import type {StateRecord} from '../../src/lib/model/records.js'
-import {openLoader, type TableDescription} from '../../src/lib/stores/load.js'
+import type {TableDescription} from '../../src/lib/model/table.js'
 import {fsExtensions} from '../../src/lib/system/fs-extensions.js'
+import {load} from '../stores/support.js'
 import {parseLines} from '../support/cli.js'
 import {filesBelow, fixture, scratchCopy, scratchDirectory} from '../support/files.js'
 import {seededRandom} from '../support/fuzz.js'
@@ -59,12 +59,7 @@ const AWKWARD = [...TEXTS.map((text) => Buffer.from(text)), ...NUMBERS.map((digi
 
 async function storeWith(...tables: [Partial<TableDescription>, StateRecord[]][]) {
   const path = join(scratchDirectory(), 'source')
-  const loader = await openLoader(path, {onDuplicate: 'replace'})
-  for (const [description, records] of tables) {
-    const table = loader.table({store: 's', partition: 0, kind: 'key-value', ...description})
-    for (const batch of toBatches(records)) table.write(batch)
-  }
-  await loader.commit()
+  await load(path, tables)
   return path
 }
 

@@ -2,7 +2,7 @@ import {createHash} from 'node:crypto'
 import {sum} from '../model/quantities.js'
 import {filterRecords, isDelete, pickRecords, type RecordBatch} from '../model/records.js'
 import type {KeyRun, ScanQuery, Table} from '../model/table.js'
-import {codecsOf, factsOf} from '../stores/description.js'
+import {tableDescribed} from '../stores/description.js'
 import {decodeChunk} from './chunk-format.js'
 import {parseObjectName} from './layout.js'
 import type {Chunk, StoredTable} from './manifest.js'
@@ -12,19 +12,7 @@ const CHUNKS_AHEAD = 8
 
 /** A table that a checkpoint holds as records. */
 export function chunkedTable(stored: StoredTable, objects: ObjectReader): Table {
-  const {
-    application,
-    store,
-    partition,
-    kind,
-    offsets = [],
-    position,
-    scope,
-    keyless,
-    order,
-    settings,
-    chunks = [],
-  } = stored
+  const {kind, order, chunks = []} = stored
   // The same bytes mean the same records only under the same kind and encodings.
   const meaning = [kind, stored.keyEncoding, stored.valueEncoding].join()
   const runOf = (chunk: Chunk): KeyRun => ({
@@ -32,12 +20,9 @@ export function chunkedTable(stored: StoredTable, objects: ObjectReader): Table 
     digest: `${meaning}:${parseObjectName(chunk.object)!.hash}`,
   })
   return {
-    ...{application, store, partition, kind, offsets, position, scope, keyless, order},
-    ...codecsOf(stored),
+    ...tableDescribed(stored),
+    order,
     diskBytes: sum(chunks, ({object}) => parseObjectName(object)!.storedBytes),
-    retention: settings?.retention,
-    windowSize: settings?.windowSize,
-    facts: factsOf(stored),
     scan: (query) => scanChunks(stored, query, objects),
     estimate: async () => (kind === 'versioned' ? {} : {records: sum(chunks, ({records}) => records)}),
     async fingerprint() {

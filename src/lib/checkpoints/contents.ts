@@ -1,9 +1,10 @@
 import {open} from 'node:fs/promises'
 import {locateLocal} from '../../backends/storage/locate.js'
-import type {CheckpointContents, RestorableFile} from '../model/capabilities/restore.js'
+import type {CarriedFile} from '../model/change.js'
+import type {CheckpointContents} from '../model/checkpoint.js'
 import {mapConcurrently} from '../model/collections.js'
 import type {OpenOptions} from '../model/engine.js'
-import {namingFile, StatectlError} from '../model/errors.js'
+import {namingFile} from '../model/errors.js'
 import {withFile} from '../model/file-access.js'
 import {Location} from '../model/location.js'
 import type {Snapshot} from '../model/snapshot.js'
@@ -33,7 +34,7 @@ export async function openContents(manifest: Manifest, inside: Inside, options: 
   const tree = new FileTree({location, createdAt}, files, objects, remote)
   const snapshot = await options.openTree(new Location(tree, ''), options)
   // Nothing in a checkpoint can be locked or changed.
-  return {...snapshot, location, versioning: undefined, compaction: undefined, backup: undefined}
+  return {...snapshot, location, heldAt: undefined}
 }
 
 export function contentsOf(
@@ -50,7 +51,7 @@ export function contentsOf(
   }
 }
 
-function restorableFile(file: StoredFile, objects: ObjectReader): RestorableFile {
+function restorableFile(file: StoredFile, objects: ObjectReader): CarriedFile {
   const {path, pieces = []} = file
   const content = file.content === undefined ? undefined : Buffer.from(file.content, 'base64')
   return {
@@ -69,10 +70,9 @@ function restorableFile(file: StoredFile, objects: ObjectReader): RestorableFile
         await handle.close()
       }
     },
-    async checkAt(target) {
+    async isAt(target) {
       const written = locateLocal(target)
-      if (content ? (await written.read()).equals(content) : await holdsPieces(written, pieces)) return
-      throw new StatectlError('IO', `${path} does not read back as it was written`, {hint: 'Check the disk.'})
+      return content ? (await written.read()).equals(content) : holdsPieces(written, pieces)
     },
   }
 }

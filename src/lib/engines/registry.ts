@@ -8,6 +8,8 @@ import {plainRocksDb} from './rocksdb/index.js'
 import {ownCheckpoints} from '../checkpoints/index.js'
 import {ownStores} from './statectl/index.js'
 
+export const STORE_ENGINE: string = ownStores.name
+
 /** Asked in this order, so a format that wraps another comes before it. */
 export const ENGINES: readonly Engine[] = [
   ownStores,

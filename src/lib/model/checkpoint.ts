@@ -1,4 +1,4 @@
-import type {CheckpointContents} from './capabilities/restore.js'
+import type {Contents} from './change.js'
 import type {Context} from './context.js'
 import type {OpenOptions} from './engine.js'
 import type {StatectlError} from './errors.js'
@@ -23,6 +23,13 @@ export interface NeededFile {
 export interface FileProblem {
   readonly file: string
   readonly problem: string
+}
+
+/** What a backup took from its source. */
+export interface CheckpointContents extends Contents {
+  /** The engine of the source, which is the one to put it back. */
+  readonly engine: string
+  readonly backend?: string
 }
 
 export interface Checkpoint {

@@ -1,10 +1,10 @@
-import type {RestoreCapability} from './capabilities/restore.js'
 import type {CheckpointRoot} from './checkpoint.js'
 import type {Location} from './location.js'
 import type {Memo} from './memo.js'
 import type {Snapshot} from './snapshot.js'
 import type {Entry} from './storage.js'
 import type {Kind, TableId} from './table.js'
+import type {Writer} from './writer.js'
 
 /** A location that exists, looked at once for all the engines that may recognise it. */
 export interface Site {
@@ -39,6 +39,5 @@ export interface Engine {
   readonly name: string
   openSnapshot?(site: Site, options: OpenOptions): Promise<Snapshot | undefined>
   openCheckpoints?(site: Site, options: OpenOptions): Promise<CheckpointRoot | undefined>
-  /** Here and not on a snapshot, since the place to restore to may be empty. */
-  readonly restoration?: () => Promise<RestoreCapability>
+  readonly writer?: () => Promise<Writer>
 }

@@ -78,6 +78,14 @@ export function countDeletes(batch: RecordBatch): number {
   return batch.details ? filterRecords(batch, (index) => isDelete(batch, index)).count : 0
 }
 
+/** Of the keys and values. */
+export function payloadBytes({count, keyStarts, keyEnds, valueStarts, valueEnds}: RecordBatch): number {
+  let bytes = 0
+  for (let index = 0; index < count; index++)
+    bytes += keyEnds[index] - keyStarts[index] + valueEnds[index] - valueStarts[index]
+  return bytes
+}
+
 export function recordAt(batch: RecordBatch, index: number): StateRecord {
   const timestamp = batch.timestamps && {timestamp: batch.timestamps[index]}
   return {key: keyAt(batch, index), value: valueAt(batch, index), ...timestamp, ...batch.details?.[index]}

@@ -1,9 +1,7 @@
-import type {BackupCapability} from './capabilities/backup.js'
-import type {CompactCapability} from './capabilities/compact.js'
 import type {ExamineCapability} from './capabilities/examine.js'
-import type {VersioningCapability} from './capabilities/versioning.js'
 import type {StatectlError} from './errors.js'
 import type {JsonObject} from './json.js'
+import type {Location} from './location.js'
 import type {Offset, Table} from './table.js'
 
 /** A part of the job, such as an operator. `diff` reports those that came, went, grew or changed a property. */
@@ -27,6 +25,8 @@ export interface Snapshot {
   readonly tables: readonly Table[]
   /** Offsets that belong to no one table: a checkpoint's source positions, or a task's unclaimed entries. */
   readonly offsets?: readonly Offset[]
+  /** For an engine that has a choice of them. A restore takes the same. */
+  readonly backend?: string
   /** More fields for the top level of `ls`, `inspect` and `checkpoints show`. */
   readonly facts?: JsonObject
   readonly structure?: readonly Component[]
@@ -34,9 +34,12 @@ export interface Snapshot {
   readonly warnings?: readonly string[]
   /** Damage that spoils no table's records, such as a broken file of offsets. Commands go on, and then fail. */
   readonly problems?: readonly StatectlError[]
-  readonly versioning?: () => Promise<VersioningCapability>
-  readonly compaction?: () => Promise<CompactCapability>
-  readonly backup?: () => Promise<BackupCapability>
+  /** What to give the engine's writer. Absent where nothing can be locked or changed, as inside a checkpoint. */
+  readonly heldAt?: Location
+  /** The engine's own reason, where it has no writer. */
+  readonly whyNotCompacted?: StatectlError
+  /** The stores whose migration is unfinished, or whose old data is still kept. */
+  readonly migrationsBegun?: readonly string[]
   readonly examination?: () => Promise<ExamineCapability>
   close?(): Promise<void>
 }

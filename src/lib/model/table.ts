@@ -3,6 +3,7 @@ import type {Codec} from './codec.js'
 import type {StatectlError} from './errors.js'
 import type {Int64, JsonObject} from './json.js'
 import type {RecordBatch} from './records.js'
+import type {StoreSettings} from './settings.js'
 
 export const KINDS = ['key-value', 'timestamped', 'versioned', 'window', 'session'] as const
 export type Kind = (typeof KINDS)[number]
@@ -81,10 +82,11 @@ export interface Table extends TableId {
   readonly opaqueDigest?: string
   /** Why nothing can be read. The table still lists, and `scan` throws this. */
   readonly error?: StatectlError
-  /** Milliseconds, where the files record them. */
-  readonly retention?: number
-  readonly windowSize?: number
-  /** More fields for the table's entry in `ls` and `inspect`. */
+  /** Those that the files record. */
+  readonly settings?: StoreSettings
+  /** The greatest time written to a versioned, window or session store, where the files record it. */
+  readonly streamTime?: Int64
+  /** More fields for the table's entry in `ls` and `inspect`. They are only shown. */
   readonly facts?: JsonObject
   /** Doubts and warnings, which every command that uses the table prints. */
   readonly warnings?: readonly string[]
@@ -95,6 +97,20 @@ export interface Table extends TableId {
   fingerprint?(): Promise<string | undefined>
   /** In key order, covering every record. `diff` does not read a run that both sides have. */
   keyRuns?(): Promise<readonly KeyRun[]>
+}
+
+/** Set where a format's own types were stored as JSON. 'json-strings': every key is a JSON string. */
+export type Encodings = {readonly keyEncoding?: 'json' | 'json-strings'; readonly valueEncoding?: 'json'}
+
+/** All that a table is besides its records. Plain data, which `stringifyJson` and `parseJson` carry whole. */
+export interface TableDescription extends TableId, Encodings {
+  readonly kind: Kind
+  readonly offsets?: readonly Offset[]
+  readonly position?: readonly Offset[]
+  readonly settings?: StoreSettings
+  readonly streamTime?: Int64
+  readonly scope?: Table['scope']
+  readonly keyless?: boolean
 }
 
 /** What the partitions of one store share, such as `shop/customers`. */

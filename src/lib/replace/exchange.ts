@@ -1,9 +1,11 @@
+import {renameSync} from 'node:fs'
 import {copyFile, link, rename, rm, writeFile} from 'node:fs/promises'
 import {dirname, join} from 'node:path'
 import {hasCode, messageOf, StatectlError} from '../model/errors.js'
-import {makeDirectoryDurably, syncPath} from '../system/durable.js'
+import {makeOwnedDirectory, syncPath, syncPathNow} from '../system/durable.js'
 import {fsExtensions} from '../system/fs-extensions.js'
-import {statsOf} from '../system/local-tree.js'
+import {statsOf, treeEntries} from '../system/local-tree.js'
+import {giveToOwnerOf} from '../system/permissions.js'
 import {stampOf} from './stamp.js'
 
 /** `incoming` goes to `target`, and what was there goes to `outgoing`, which is beside `incoming`. */
@@ -30,7 +32,7 @@ export async function exchange(move: Move, {keepOutgoing}: {keepOutgoing: boolea
   const {incoming, target, outgoing} = move
   const present = statsOf(target)
   if (!present) {
-    await makeDirectoryDurably(dirname(target))
+    makeOwnedDirectory(dirname(target), dirname(incoming))
     await renameDurably(incoming, target)
   } else if (!present.isDirectory() && !statsOf(incoming)?.isDirectory()) {
     if (keepOutgoing) await keepFile(target, outgoing)
@@ -39,6 +41,14 @@ export async function exchange(move: Move, {keepOutgoing}: {keepOutgoing: boolea
     await exchangeInSteps(move)
   }
   await settle(move)
+}
+
+/** Where nothing is replaced, one rename will do, with no journal. Synchronous, since the library makes stores so. */
+export function publishNew(incoming: string, target: string): void {
+  giveToOwnerOf(dirname(target), incoming)
+  for (const {path} of treeEntries(incoming)) syncPathNow(join(incoming, path))
+  renameSync(incoming, target)
+  syncPathNow(dirname(target))
 }
 
 /** Brings a move that was cut at any point to "done" or "not begun", and says whether it is done. */

@@ -9,7 +9,7 @@ export const JOURNAL_VERSION = 1
 const STEPS = ['replace', 'revert', 'drop'] as const
 const ITEM_STATES = ['exchanging', 'kept', 'reverting'] as const
 
-/** What a run was doing: `replace`, `revertKept` or `dropKept`. */
+/** What a run was doing: `publish`, `revertKept` or `dropKept`. */
 export type Step = (typeof STEPS)[number]
 
 export type JournalItem = {

@@ -1,24 +1,13 @@
 import {join} from 'node:path'
 import {damaged} from '../model/errors.js'
-import type {JsonObject} from '../model/json.js'
 import {sum} from '../model/quantities.js'
+import type {Job, Kept, Revert} from '../model/writer.js'
 import {statsOf, treeEntries} from '../system/local-tree.js'
 import {exchange, markIncoming} from './exchange.js'
 import type {JournalItem} from './journal.js'
 import {settleItems} from './recover.js'
 import {stampOf} from './stamp.js'
-import {Workspace, type Job} from './workspace.js'
-
-/** Old data that `replace` kept. */
-export interface Kept {
-  readonly target: string
-  /** Where the old data is. */
-  readonly path: string
-  readonly bytes: number
-  /** The target was written to, or removed, since it was replaced. */
-  readonly targetHasChanged: boolean
-  readonly details: JsonObject
-}
+import {Workspace} from './workspace.js'
 
 /** Changes nothing. After a crash, call `recover` first to see all of it. */
 export function listKept(job: Job): Kept[] {
@@ -34,15 +23,8 @@ export function listKept(job: Job): Kept[] {
     }))
 }
 
-/**
- * Puts old data back, and deletes what had replaced it. The caller holds the lock, and has called `recover`.
- * `prepare` runs before each target's exchange, and again in the next run if this one is cut before that exchange.
- */
-export async function revertKept<T extends Kept>(
-  job: Job,
-  chosen: readonly T[],
-  prepare?: (kept: T) => Promise<void>,
-): Promise<void> {
+/** Puts old data back, and deletes what had replaced it. */
+export async function revertKept(job: Job, chosen: readonly Revert[]): Promise<void> {
   const workspace = new Workspace(job)
   const items = workspace.journal.items.map((item): JournalItem => {
     const kept = findKept(workspace, chosen, item)
@@ -56,14 +38,14 @@ export async function revertKept<T extends Kept>(
   for (const item of reverting) await markIncoming(workspace.moveOf(item))
   if (reverting.length > 0) await workspace.record({unfinished: 'revert', items})
   for (const item of reverting) {
-    await prepare?.(findKept(workspace, chosen, item)!)
+    await findKept(workspace, chosen, item)?.prepare?.()
     await exchange(workspace.moveOf(item), {keepOutgoing: false})
   }
   await settleItems(workspace)
   await workspace.conclude()
 }
 
-/** Deletes old data for good. The caller holds the lock, and has called `recover`. */
+/** Deletes old data for good. */
 export async function dropKept(job: Job, chosen: readonly Kept[]): Promise<void> {
   const workspace = new Workspace(job)
   const items = workspace.journal.items.filter((item) => !findKept(workspace, chosen, item))

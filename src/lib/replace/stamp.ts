@@ -17,7 +17,9 @@ export function stampOf(path: string): string {
   return hash.digest('hex').slice(0, 32)
 }
 
-/** Merely reading an SQLite or LMDB file makes or touches these. */
+/** Merely locking state, or reading an SQLite or LMDB file, makes or touches these. */
 function isLeftByReaders(name: string, bytes: number): boolean {
-  return name.endsWith('-shm') || name.endsWith('.mdb-lock') || (name.endsWith('-wal') && bytes === 0)
+  return (
+    name === '.lock' || name.endsWith('-shm') || name.endsWith('.mdb-lock') || (name.endsWith('-wal') && bytes === 0)
+  )
 }

@@ -1,4 +1,4 @@
-import {hasCode, survivable, type StatectlError} from '../model/errors.js'
+import {hasCode, refused, survivable, type StatectlError} from '../model/errors.js'
 import type {Location} from '../model/location.js'
 import {WORK_DIRECTORY} from '../model/storage.js'
 import {JOURNAL_FILE, parseJournal, type Journal} from './journal.js'
@@ -48,6 +48,11 @@ export function describeUnfinished({operation, subject, unfinished}: Journal): {
   }
   const [noun, command] = known[`${operation} ${unfinished}`] ?? [`The ${operation}`, operation]
   return {work: `${noun} of ${subject}`, command: `statectl ${command}`}
+}
+
+export function unfinishedError(journal: Journal, consequence = ''): StatectlError {
+  const {work, command} = describeUnfinished(journal)
+  return refused(`${work} is unfinished${consequence}`, `Run "${command}" again first.`)
 }
 
 async function jobIn(directory: Location): Promise<JobStatus[]> {

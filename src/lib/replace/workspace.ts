@@ -6,23 +6,13 @@ import {refused} from '../model/errors.js'
 import {stringifyJson} from '../model/json.js'
 import {staysInside} from '../model/location.js'
 import {WORK_DIRECTORY} from '../model/storage.js'
-import {makeDirectoryDurably, syncPath, writeFileDurably} from '../system/durable.js'
+import type {Job} from '../model/writer.js'
+import {makeOwnedDirectory, syncPath, writeFileDurably} from '../system/durable.js'
 import {nearestExisting} from '../system/free-space.js'
 import {statsOf} from '../system/local-tree.js'
-import {giveToOwnerOf} from '../system/permissions.js'
 import type {Move} from './exchange.js'
 import {JOURNAL_FILE, JOURNAL_VERSION, parseJournal, type Journal, type JournalItem} from './journal.js'
 import {MARKER_PREFIX} from './stamp.js'
-
-/** Names one piece of work, so that a later run finds what an earlier one left. */
-export interface Job {
-  /** The top of the tree: a local directory, which gets `.statectl/`. It is made if it is missing. */
-  readonly top: string
-  /** `migrate`, `compact` or `restore`. */
-  readonly operation: string
-  /** What is worked on, as messages should name it, such as `shop/customers`. */
-  readonly subject: string
-}
 
 /** A job's directory under `.statectl/`, and its journal. */
 export class Workspace {
@@ -83,16 +73,9 @@ export class Workspace {
     const journal = {...this.journal, ...change}
     const file = join(this.directory, JOURNAL_FILE)
     this.requireInside(file)
-    await this.makeDirectory(this.directory)
+    makeOwnedDirectory(this.directory, this.top)
     await writeFileDurably(file, `${stringifyJson(journal, '  ')}\n`)
     this.journal = journal
-  }
-
-  /** When root does the work, the tree's owner must still be able to finish it. */
-  async makeDirectory(path: string): Promise<void> {
-    if (statsOf(path)) return
-    await makeDirectoryDurably(path)
-    for (let made = path; made.length > this.top.length; made = dirname(made)) giveToOwnerOf(this.top, made)
   }
 
   /** Deletes whatever the journal does not list. */

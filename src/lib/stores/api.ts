@@ -1,6 +1,6 @@
 // The library's public types. They name nothing internal, since each is a promise to programs.
 
-import type {ExpirySettings, Preset} from './settings.js'
+import type {ExpirySettings, Preset} from '../model/settings.js'
 
 /** A string stands for its UTF-8 bytes. */
 export type Bytes = Uint8Array | string

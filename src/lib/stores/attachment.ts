@@ -4,7 +4,7 @@ import {fileBackendNamed} from '../../backends/file-backends.js'
 import {notFound} from '../model/errors.js'
 import type {StateOptions} from './api.js'
 import {buildData, holdsStores, openData, requireBackend, requireWhole, rootOf, WriterLock} from './directory.js'
-import {readCatalog, writeHeader, type Catalog} from './format/catalog.js'
+import {NO_STORES, readCatalog, writeHeader, type Catalog} from './format/catalog.js'
 import {DATA_DIRECTORY} from './names.js'
 import {viewData} from './read-only.js'
 
@@ -29,7 +29,7 @@ export function attach(location: string | Backend, options: StateOptions): Attac
 function attachBackend(backend: Backend, {readOnly}: StateOptions): Attachment {
   const catalog = readCatalog(backend, `The ${backend.name} backend`)
   if (!catalog && !readOnly) inTransaction(backend, () => writeHeader(backend, []))
-  return {backend, catalog: catalog ?? {offsets: [], entries: []}, close: () => backend.close()}
+  return {backend, catalog: catalog ?? NO_STORES, close: () => backend.close()}
 }
 
 function attachWriter(root: string, {backend: name, create = true, sync}: StateOptions): Attachment {

@@ -1,37 +1,35 @@
 import {BatchBuilder} from '../model/batch-builder.js'
 import type {Codec} from '../model/codec.js'
 import {refused} from '../model/errors.js'
-import {isJsonObject, stringifyJson, undecoded, type Json, type JsonObject} from '../model/json.js'
+import {stringifyJson, undecoded, type Json} from '../model/json.js'
 import {keyAt, valueAt, type RecordBatch} from '../model/records.js'
-import {tableName, type Table} from '../model/table.js'
-import type {Encodings, TableDescription} from './format/catalog.js'
-import {isInt64, parseAsSpelled} from './format/extras.js'
-import {appliesTo, pickSettings} from './settings.js'
+import {pickSettings} from '../model/settings.js'
+import {tableName, type ScanQuery, type Table, type TableDescription} from '../model/table.js'
+import {parseAsSpelled} from './format/extras.js'
+
+export const EVERY_VERSION: ScanQuery = {allVersions: true, deletes: true}
 
 /** What a store needs to stand in for any table. Its records come from `storableBatches`. */
 export function describeTable(table: Table): TableDescription {
-  const {application, store, partition, kind, offsets, position, scope, keyless, facts = {}} = table
-  const windowSize = appliesTo('windowSize', kind) ? table.windowSize : undefined
-  const retention = appliesTo('retention', kind) ? table.retention : undefined
+  const {application, store, partition, kind, offsets, position, scope, keyless, streamTime} = table
   return {
     ...{application, store, partition, kind, offsets, position, scope, keyless},
-    settings: pickSettings(isJsonObject(facts.settings) ? facts.settings : {retention, windowSize}),
-    streamTime: isInt64(facts.streamTime) ? facts.streamTime : undefined,
+    settings: pickSettings(table.settings ?? {}),
+    streamTime,
     keyEncoding: table.keyCodec && (table.keyCodec === JSON_STRINGS ? 'json-strings' : 'json'),
     valueEncoding: table.valueCodec && 'json',
   }
 }
 
-/** The facts from which `describeTable` gets this description back. */
-export function factsOf({settings = {}, streamTime}: TableDescription): JsonObject {
-  return {settings: Object.keys(settings).length > 0 ? settings : undefined, streamTime}
-}
-
-/** The codecs of a table whose records came from `storableBatches`. */
-export function codecsOf({keyEncoding, valueEncoding}: Encodings): Pick<Table, 'keyCodec' | 'valueCodec'> {
+/** The reverse of `describeTable`, for a table whose records came from `storableBatches`. */
+export function tableDescribed(description: TableDescription): Omit<Table, 'order' | 'diskBytes' | 'scan'> {
+  const {application, store, partition, kind, offsets = [], position, scope, keyless} = description
+  const {settings = {}, streamTime, keyEncoding, valueEncoding} = description
   return {
+    ...{application, store, partition, kind, offsets, position, scope, keyless, settings, streamTime},
     keyCodec: keyEncoding && (keyEncoding === 'json-strings' ? JSON_STRINGS : ANY_JSON),
     valueCodec: valueEncoding && ANY_JSON,
+    facts: {settings: Object.keys(settings).length > 0 ? settings : undefined, streamTime},
   }
 }
 
@@ -46,7 +44,7 @@ export async function* storableBatches(table: Table): AsyncGenerator<RecordBatch
   const [keyCodec, valueCodec] = [table.keyless ? undefined : table.keyCodec, table.valueCodec].map((codec) =>
     codec === ANY_JSON || codec === JSON_STRINGS ? undefined : codec,
   )
-  for await (const batch of table.scan({allVersions: true, deletes: true})) {
+  for await (const batch of table.scan(EVERY_VERSION)) {
     if (!keyCodec && !valueCodec) {
       yield batch
       continue

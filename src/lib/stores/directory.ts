@@ -1,17 +1,4 @@
-import {
-  closeSync,
-  existsSync,
-  fsyncSync,
-  mkdirSync,
-  openSync,
-  readdirSync,
-  readFileSync,
-  renameSync,
-  rmdirSync,
-  rmSync,
-  statSync,
-  writeFileSync,
-} from 'node:fs'
+import {existsSync, mkdirSync, readdirSync, readFileSync, rmdirSync, rmSync, statSync, writeFileSync} from 'node:fs'
 import {basename, dirname, join, resolve, sep} from 'node:path'
 import type {FileBackendOptions} from '../../backends/backend.js'
 import {
@@ -26,6 +13,8 @@ import {damaged, notFound, refused, StatectlError, unsupported} from '../model/e
 import {isJsonObject} from '../model/json.js'
 import {commandLine} from '../model/shell.js'
 import {WORK_DIRECTORY} from '../model/storage.js'
+import {publishNew} from '../replace/exchange.js'
+import {makeOwnedDirectory} from '../system/durable.js'
 import {tryLockFile, type FileLock} from '../system/locks.js'
 import {giveToOwnerOf} from '../system/permissions.js'
 import {CATALOG_SPACE, checkFormatVersion, FORMAT_VERSION, readCatalog, type Catalog} from './format/catalog.js'
@@ -134,7 +123,7 @@ export class WriterLock {
   /** Where a new location's data is built, until `publish` moves it into place. */
   readonly draftDirectory: string
   private readonly workDirectory: string
-  private readonly firstMade: string | undefined
+  private readonly madeDirectories: readonly string[]
   private lock: FileLock | undefined
 
   /**
@@ -149,11 +138,10 @@ export class WriterLock {
     this.dataDirectory = join(root, DATA_DIRECTORY)
     this.workDirectory = join(root, WORK_DIRECTORY)
     this.draftDirectory = join(this.workDirectory, 'draft')
-    this.firstMade = mkdirSync(this.workDirectory, {recursive: true})
-    if (this.firstMade) for (const made of [this.workDirectory, ...this.madeDirectories()]) syncNow(dirname(made))
+    this.madeDirectories = makeOwnedDirectory(this.workDirectory, root)
     this.lock = lockFile(join(this.workDirectory, LOCK_FILE), root)
     rmSync(this.draftDirectory, {recursive: true, force: true})
-    giveToOwnerOf(root, this.firstMade === undefined ? join(this.workDirectory, LOCK_FILE) : this.workDirectory)
+    giveToOwnerOf(root, join(this.workDirectory, LOCK_FILE))
   }
 
   get isNew(): boolean {
@@ -161,11 +149,7 @@ export class WriterLock {
   }
 
   publish(): void {
-    giveToOwnerOf(this.root, this.draftDirectory)
-    for (const name of readdirSync(this.draftDirectory)) syncNow(join(this.draftDirectory, name))
-    syncNow(this.draftDirectory)
-    renameSync(this.draftDirectory, this.dataDirectory)
-    syncNow(this.root)
+    publishNew(this.draftDirectory, this.dataDirectory)
   }
 
   /** Leaves nothing behind of a location that was never published. */
@@ -175,18 +159,13 @@ export class WriterLock {
       if (!this.isNew) return
       rmSync(this.draftDirectory, {recursive: true, force: true})
       rmSync(join(this.workDirectory, LOCK_FILE), {force: true})
-      for (const made of [this.workDirectory, ...this.madeDirectories()]) {
+      for (const made of [this.workDirectory, ...this.madeDirectories]) {
         if (existsSync(made) && readdirSync(made).length === 0) rmdirSync(made)
       }
     } finally {
       this.lock.release()
       this.lock = undefined
     }
-  }
-
-  /** From the root upward. */
-  private *madeDirectories(): Generator<string> {
-    for (let made = this.root; made.length >= (this.firstMade?.length ?? Infinity); made = dirname(made)) yield made
   }
 }
 
@@ -211,13 +190,4 @@ function lockFile(path: string, root: string): FileLock {
     hint: 'Stop the program that is writing it, and try again. Reading works meanwhile.',
     file: root,
   })
-}
-
-function syncNow(path: string): void {
-  const descriptor = openSync(path, 'r')
-  try {
-    fsyncSync(descriptor)
-  } finally {
-    closeSync(descriptor)
-  }
 }

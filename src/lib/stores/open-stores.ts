@@ -1,5 +1,6 @@
 import {inTransaction, type Backend} from '../../backends/backend.js'
 import {notFound, refused, usage} from '../model/errors.js'
+import {checkSettings, cleanupIntervalOf, pickSettings, type StoreSettings} from '../model/settings.js'
 import {tableName, type Kind, type Offset, type TableId} from '../model/table.js'
 import type {StateMetrics, StateOptions, StoreOptions} from './api.js'
 import type {Attachment} from './attachment.js'
@@ -8,7 +9,6 @@ import {TableRows} from './format/table-rows.js'
 import {StoreHandle, type Owner} from './handle.js'
 import type {Connection} from './pending.js'
 import {MetricsPublisher} from './published-metrics.js'
-import {checkSettings, cleanupIntervalOf, pickSettings, type StoreSettings} from './settings.js'
 
 const DEFAULT_MAX_UNCOMMITTED_BYTES = 64 << 20
 const LONGEST_TIMER_MS = 2 ** 31 - 1

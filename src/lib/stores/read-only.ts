@@ -3,8 +3,8 @@ import {join} from 'node:path'
 import {FILE_BACKENDS, type FileBackendName} from '../../backends/file-backends.js'
 import {StatectlError} from '../model/errors.js'
 import {temporaryDirectory, type TemporaryDirectory} from '../system/temporary.js'
-import {backendOf, holdsStores, openData, rootOf, type OpenData} from './directory.js'
-import {DATA_DIRECTORY, FORMAT_FILE} from './names.js'
+import {backendOf, openData, type OpenData} from './directory.js'
+import {FORMAT_FILE} from './names.js'
 
 const ATTEMPTS = 5
 
@@ -26,18 +26,6 @@ export function viewData(dataDirectory: string): DataView {
   throw new StatectlError('IN_USE', `${dataDirectory} kept changing while it was being read`, {
     hint: 'Run as a user who may write there, so that the writer can see this reader.',
   })
-}
-
-/** For a command that is about to write: LMDB would crash on a damaged page. */
-export function checkForDamage(address: string): void {
-  const root = rootOf(address)
-  if (!holdsStores(root)) return
-  const view = viewData(join(root, DATA_DIRECTORY))
-  try {
-    view.backend.checkAll?.()
-  } finally {
-    view.close()
-  }
 }
 
 /** The copy goes when the view is closed. */

@@ -1,6 +1,7 @@
 import type {Backend} from '../../backends/backend.js'
 import {MemoryBackend} from '../../backends/memory.js'
 import {toStatectlError, usage} from '../model/errors.js'
+import {withPreset} from '../model/settings.js'
 import type {State, StateOptions, StoreOptions} from './api.js'
 import {attach, type Attachment} from './attachment.js'
 import {maxKeyBytes} from './format/table-rows.js'
@@ -9,7 +10,6 @@ import {Sessions} from './kinds/session.js'
 import {Versioned} from './kinds/versioned.js'
 import {Windowed} from './kinds/window.js'
 import {OpenStores} from './open-stores.js'
-import {withPreset} from './settings.js'
 
 const STATE_OPTIONS = ['backend', 'create', 'readOnly', 'sync', 'maxUncommittedBytes', 'now']
 const EXPIRY_OPTIONS = ['ttl', 'cleanupInterval', 'maxEntries', 'preset']
@@ -24,7 +24,10 @@ export function openState(location: string | Backend, options: StateOptions = {}
   checkNames(options, STATE_OPTIONS)
   if (!location) throw usage('A location is a directory or a backend')
   if (!((options.maxUncommittedBytes ?? 0) >= 0)) throw usage('maxUncommittedBytes must be a number, and not negative')
-  const attachment = attachNamingErrors(location, options)
+  return stateOn(attachNamingErrors(location, options), options)
+}
+
+export function stateOn(attachment: Attachment, options: StateOptions): State {
   const stores = new OpenStores(attachment, options)
   return {
     backend: attachment.backend.name,
@@ -44,7 +47,7 @@ export function openState(location: string | Backend, options: StateOptions = {}
     commit: (offsets = []) => stores.commitStores([...stores.handles.values()], offsets),
     rollback: () => stores.handles.forEach((handle) => handle.reset()),
     refresh() {
-      if (options.readOnly) stores.reattach(() => attachNamingErrors(attachment.root ?? location, options))
+      if (options.readOnly) stores.reattach(() => attachNamingErrors(attachment.root ?? attachment.backend, options))
     },
     metrics: () => stores.metrics(),
     close: () => stores.close(),

@@ -1,10 +1,10 @@
-import {existsSync, lstatSync, mkdirSync} from 'node:fs'
+import {closeSync, existsSync, fsyncSync, lstatSync, mkdirSync, openSync} from 'node:fs'
 import {link, open, rename, rm, type FileHandle} from 'node:fs/promises'
 import {basename, dirname, join} from 'node:path'
 import {mapConcurrently} from '../model/collections.js'
 import {hasCode, namingFile} from '../model/errors.js'
 import {treeEntries} from './local-tree.js'
-import {keepPermissions} from './permissions.js'
+import {giveToOwnerOf, keepPermissions} from './permissions.js'
 
 /** Makes a file's bytes, or a directory's names, survive a power cut. */
 export async function syncPath(path: string): Promise<void> {
@@ -16,11 +16,32 @@ export async function syncPath(path: string): Promise<void> {
   }
 }
 
-export async function makeDirectoryDurably(path: string): Promise<void> {
+export function syncPathNow(path: string): void {
+  const descriptor = openSync(path, 'r')
+  try {
+    fsyncSync(descriptor)
+  } catch (error) {
+    namingFile(path)(error)
+  } finally {
+    closeSync(descriptor)
+  }
+}
+
+/** Returns the directories that it made, the deepest first. */
+export function makeDirectoryDurably(path: string): string[] {
   // The asynchronous call reports ENOENT whatever the cause.
   const firstMade = mkdirSync(path, {recursive: true})
-  if (firstMade === undefined) return
-  for (let made = path; made.length >= firstMade.length; made = dirname(made)) await syncPath(dirname(made))
+  const made: string[] = []
+  for (let each = path; each.length >= (firstMade?.length ?? Infinity); each = dirname(each)) made.push(each)
+  for (const each of made) syncPathNow(dirname(each))
+  return made
+}
+
+/** For a directory that is added to the state in `top`. */
+export function makeOwnedDirectory(path: string, top: string): string[] {
+  const made = makeDirectoryDurably(path)
+  if (made.length > 0) giveToOwnerOf(top, made.at(-1)!)
+  return made
 }
 
 /** Whether a name is that of a file which `writeFileDurably` has not finished. */
@@ -43,7 +64,7 @@ export async function writeFileDurably(
   {ifAbsent = false} = {},
 ): Promise<void> {
   const directory = dirname(path)
-  await makeDirectoryDurably(directory)
+  makeDirectoryDurably(directory)
   const temporary = join(directory, `.${basename(path).slice(0, 100)}.tmp-${Math.random().toString(36).slice(2)}`)
   const old = lstatSync(path, {throwIfNoEntry: false})
   const handle = await open(temporary, 'wx', old?.isFile() ? 0o600 : 0o666)

@@ -1,13 +1,12 @@
-import {existsSync, readdirSync, readFileSync, rmSync, writeFileSync} from 'node:fs'
+import {readFileSync, rmSync, writeFileSync} from 'node:fs'
 import {join} from 'node:path'
 import {describe, expect, it} from 'vitest'
 import {writeDatabase} from '../../../src/backends/rocksdb/writer.js'
 import {toBatches} from '../../../src/lib/model/batch-builder.js'
 import {customersState, MIGRATE, sweep} from '../../maintenance/crash-sweep.js'
-import {compactState, expectedLines, finish, linesAt, migrate, rollback} from '../../maintenance/support.js'
+import {compactState, linesAt, migrate, rollback} from '../../maintenance/support.js'
 import {statectl} from '../../support/cli.js'
 import {faultAt} from '../../support/crashes.js'
-import {scratchDirectory} from '../../support/files.js'
 import {record} from '../../support/tables.js'
 
 const store = 'customers'
@@ -18,11 +17,11 @@ async function migratedState() {
   return state
 }
 
-describe.each([{}, {noExchange: true}, {fault: 'disk-full'}] as const)('a fault at each step (%j)', (fault) => {
-  // The plain kill is among the unit tests.
-  if (Object.keys(fault).length > 0)
-    it('of a migration', () =>
-      sweep(customersState(), ['migrate', ...MIGRATE], fault, (state) => migrate(state, {store}), 'versioned'))
+describe('with no atomic exchange, a kill at each step', () => {
+  const fault = {noExchange: true}
+
+  it('of a migration', () =>
+    sweep(customersState(), ['migrate', ...MIGRATE], fault, (state) => migrate(state, {store}), 'versioned'))
 
   it('of a rollback', async () => {
     const again = (state: string) => rollback(state, {force: true})
@@ -36,22 +35,6 @@ describe.each([{}, {noExchange: true}, {fault: 'disk-full'}] as const)('a fault 
 describe('after a kill at each step', () => {
   it('of a migration, a rollback undoes it', () =>
     sweep(customersState(), ['migrate', ...MIGRATE], {}, (state) => rollback(state, {force: true}), 'timestamped'))
-
-  it('of --finish, a second one ends it', async () =>
-    sweep(await migratedState(), ['migrate', '--finish'], {}, finish, 'versioned'))
-
-  it('of a copy, the copy is absent or whole, and a second run makes it', async () => {
-    const state = customersState()
-    for (let step = 1, isKilled = true; isKilled; step++) {
-      const destination = join(scratchDirectory(), 'copy')
-      isKilled = (await statectl(['migrate', state, ...MIGRATE, '--to', destination], {env: faultAt(step)})).code !== 0
-      if (existsSync(join(destination, 'shop')))
-        expect(await linesAt(destination, store)).toEqual(expectedLines('shop', store))
-      await migrate(state, {destination})
-      expect(readdirSync(destination)).toEqual(['shop'])
-      expect(await linesAt(destination, store)).toEqual(expectedLines('shop', store))
-    }
-  })
 
   it('of a migration, what the application writes before the second run is not lost', async () => {
     for (let step = 1, isKilled = true; isKilled; step++) {

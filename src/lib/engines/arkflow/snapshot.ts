@@ -4,12 +4,10 @@ import type {Snapshot} from '../../model/snapshot.js'
 
 export const ENGINE = 'arkflow'
 
-export function arkflowSnapshot(parts: Omit<Snapshot, 'engine' | 'compaction'>): Snapshot {
-  const compact = async (): Promise<never> => {
-    throw refused(
-      `${parts.location} is an ArkFlow checkpoint, which holds no dead space and is never rewritten`,
-      `Remove old ones with "statectl checkpoints prune", or copy this one: ${commandLine('migrate', parts.location, '--to', 'DEST', '--backend', 'mmap')}`,
-    )
-  }
-  return {engine: ENGINE, ...parts, compaction: async () => ({compact})}
+export function arkflowSnapshot(parts: Omit<Snapshot, 'engine'>): Snapshot {
+  const whyNotCompacted = refused(
+    `${parts.location} is an ArkFlow checkpoint, which holds no dead space and is never rewritten`,
+    `Remove old ones with "statectl checkpoints prune", or copy this one: ${commandLine('migrate', parts.location, '--to', 'DEST', '--backend', 'mmap')}`,
+  )
+  return {engine: ENGINE, ...parts, whyNotCompacted}
 }

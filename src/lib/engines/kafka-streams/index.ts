@@ -7,5 +7,5 @@ export const kafkaStreams: Engine = {
     const layout = await discover(site)
     return layout && (await import('./snapshot.js')).openState(site.location, layout, options)
   },
-  restoration: () => import('./restore.js'),
+  writer: () => import('./maintenance/writer.js'),
 }

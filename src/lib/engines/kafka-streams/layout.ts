@@ -46,6 +46,12 @@ export async function discover({location, entry, children}: Site): Promise<Layou
   return (await discoverInsideTask(location, children)) ?? discoverApplications(location, children)
 }
 
+/** For a location that was not just looked at. */
+export async function layoutAt(location: Location): Promise<Layout | undefined> {
+  const entry = await location.stat()
+  return entry?.isDirectory ? discover({location, entry, children: await location.list()}) : undefined
+}
+
 export function subdirectories(children: readonly Entry[]): Entry[] {
   return children.filter(({isDirectory, name}) => isDirectory && !['.statectl', 'lost+found'].includes(name))
 }

@@ -23,20 +23,17 @@ export async function openState(location: Location, layout: Layout, options: Ope
   const tasks = opened.filter((task) => task !== undefined)
   const unclaimed = tasks.flatMap((task) => task.unclaimed)
   const jobs = await jobsOf(layout)
-  const isLocal = location.localPath !== undefined
   return {
     engine: 'kafka-streams',
     location: location.toString(),
-    tables: [...tablesOf(tasks, options), ...(await storesInTransit(jobs, layout))],
+    tables: [...tablesOf(tasks, options.kind), ...(await storesInTransit(jobs, layout))],
     offsets: unclaimed.length > 0 ? unclaimed : undefined,
     examination: async () => {
       const {examineTasks} = await import('./examine.js')
       return {examine: ({staleTaskAfter}) => examineTasks(layout, tasks, staleTaskAfter)}
     },
-    versioning: isLocal
-      ? async () => (await import('./maintenance/versioning.js')).versioningOf(layout, options.kind)
-      : undefined,
-    compaction: isLocal ? async () => (await import('./maintenance/compact.js')).compactionOf(layout) : undefined,
+    heldAt: location,
+    migrationsBegun: jobs.flatMap(({journal}) => (journal?.operation === 'migrate' ? journal.subject : [])),
     problems: [...problems, ...tasks.flatMap((task) => task.problems)],
     warnings: [
       ...unfinishedWarnings(jobs),
@@ -45,11 +42,10 @@ export async function openState(location: Location, layout: Layout, options: Ope
         .flatMap((task) => task.strangers)
         .map((stranger) => `${stranger.toString()} is no store that statectl reads.`),
     ],
-    backup: async () => (await import('./backup.js')).backup(location, layout, (held) => tablesOf(held, options)),
   }
 }
 
-function tablesOf(tasks: readonly Task[], {kind}: OpenOptions): Table[] {
+export function tablesOf(tasks: readonly Task[], kind: Kind | undefined): Table[] {
   const certain = tasks.flatMap(({stores}) => stores).filter(({format}) => !format.isBlank && !format.doubt)
   const agreedKinds = new Map<string, Kind>()
   for (const [name, [first, ...others]] of groupBy(certain, siblingKey)) {

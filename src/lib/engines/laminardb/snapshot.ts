@@ -4,12 +4,10 @@ import type {Snapshot} from '../../model/snapshot.js'
 
 export const ENGINE = 'laminardb'
 
-export function laminarSnapshot(parts: Omit<Snapshot, 'engine' | 'compaction'>): Snapshot {
-  const compact = async (): Promise<never> => {
-    throw refused(
-      `${parts.location} belongs to LaminarDB, whose files have no lock and cannot be swapped safely`,
-      `Copy the live records to a new store: ${commandLine('migrate', parts.location, '--to', 'DEST', '--backend', 'mmap')}`,
-    )
-  }
-  return {engine: ENGINE, ...parts, compaction: async () => ({compact})}
+export function laminarSnapshot(parts: Omit<Snapshot, 'engine'>): Snapshot {
+  const whyNotCompacted = refused(
+    `${parts.location} belongs to LaminarDB, whose files have no lock and cannot be swapped safely`,
+    `Copy the live records to a new store: ${commandLine('migrate', parts.location, '--to', 'DEST', '--backend', 'mmap')}`,
+  )
+  return {engine: ENGINE, ...parts, whyNotCompacted}
 }

@@ -9,7 +9,7 @@ export const ownStores: Engine = {
     const root = await rootOf(site)
     return root && (await import('./snapshot.js')).openStores(root)
   },
-  restoration: () => import('./restore.js'),
+  writer: () => import('./write/writer.js'),
 }
 
 /** A location is known by its data directory, and may be named by that or by a file in it. */

@@ -1,9 +1,8 @@
 import {writeFile} from 'node:fs/promises'
 import {join} from 'node:path'
 import type {Backend} from '../../../backends/backend.js'
-import type {BackupCapability} from '../../model/capabilities/backup.js'
 import type {Finding} from '../../model/capabilities/examine.js'
-import {damaged, namingFile, unsupported} from '../../model/errors.js'
+import {damaged, namingFile} from '../../model/errors.js'
 import {readChunks} from '../../model/file-reader.js'
 import type {Location} from '../../model/location.js'
 import {sum} from '../../model/quantities.js'
@@ -12,12 +11,12 @@ import type {Snapshot} from '../../model/snapshot.js'
 import type {Entry} from '../../model/storage.js'
 import {storeName, type Table} from '../../model/table.js'
 import {jobsAt, unfinishedWarnings} from '../../replace/status.js'
-import {temporaryDirectory} from '../../system/temporary.js'
 import {displacedData, parseFormat} from '../../stores/directory.js'
-import {readCatalog, tableKey, type CatalogEntry} from '../../stores/format/catalog.js'
+import {NO_STORES, readCatalog, tableKey, type CatalogEntry} from '../../stores/format/catalog.js'
 import {DATA_DIRECTORY, FORMAT_FILE} from '../../stores/names.js'
 import {readPublishedMetrics, type PublishedMetrics} from '../../stores/published-metrics.js'
 import {durableFiles, renamed, viewData, viewOwnCopy, type DataView} from '../../stores/read-only.js'
+import {temporaryDirectory} from '../../system/temporary.js'
 import {storeTables} from './table.js'
 
 /** Undefined for a directory that turns out to hold no data of ours. */
@@ -30,45 +29,29 @@ export async function openStores(root: Location): Promise<Snapshot | undefined> 
   const {backend, catalog} = view
   const bytes = sum(files, (file) => (file.name === FORMAT_FILE ? 0 : file.bytes))
   const tables = withMetrics(storeTables({backend, now: Date.now(), address: location}, catalog.entries, bytes), live)
-  const localRoot = (): string => {
-    if (root.localPath !== undefined) return root.localPath
-    throw unsupported(location, 'rewriting a store that is not on a local disk', 'Use migrate --to DIR --backend NAME.')
-  }
   return {
     engine: 'statectl',
     location,
     tables,
     offsets: catalog.offsets.length > 0 ? catalog.offsets : undefined,
+    backend: backend.name,
     facts: {
       backend: backend.name,
       writer: live && {pid: live.pid, publishedAt: live.publishedAt, checkpointMs: live.checkpointMs},
     },
     warnings: unfinishedWarnings(jobs),
-    versioning: async () => (await import('./versioning.js')).versioning(localRoot(), catalog.entries),
-    compaction: async () => (await import('./compaction.js')).compaction(localRoot()),
+    heldAt: root,
+    migrationsBegun: catalog.entries.filter(({kept}) => kept).map(storeName),
     examination: async () => ({examine: async () => keptFindings(location, catalog.entries)}),
-    backup: async () => backupOf(tables),
     close: async () => view.close(),
   }
 }
 
 /** What is committed on a backend that is no location, such as the one in memory. Nothing may write it meanwhile. */
-export function snapshotOfBackend(backend: Backend): Snapshot {
-  const location = `The ${backend.name} backend`
-  const {entries = [], offsets} = readCatalog(backend, location) ?? {}
-  const bytes = sum(entries, ({totals}) => totals.bytes)
-  const tables = storeTables({backend, now: Date.now(), address: location}, entries, bytes)
-  return {engine: 'statectl', location, tables, offsets, backup: async () => backupOf(tables)}
-}
-
-/** The view is already fixed, so a writer need not stop. */
-function backupOf(tables: readonly Table[]): BackupCapability {
-  return {
-    async hold(wanted) {
-      const keys = new Set(wanted.map(tableKey))
-      return {tables: tables.filter((table) => keys.has(tableKey(table))), warnings: [], async release() {}}
-    },
-  }
+export function tablesOfBackend(backend: Backend): Table[] {
+  const address = `The ${backend.name} backend`
+  const {entries} = readCatalog(backend, address) ?? NO_STORES
+  return storeTables({backend, now: Date.now(), address}, entries, 0)
 }
 
 async function findData(root: Location): Promise<Location | undefined> {

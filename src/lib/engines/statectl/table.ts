@@ -6,7 +6,7 @@ import {damaged} from '../../model/errors.js'
 import {formatCount, sum} from '../../model/quantities.js'
 import type {RecordBatch} from '../../model/records.js'
 import {tableName, type ScanQuery, type Table} from '../../model/table.js'
-import {codecsOf, factsOf} from '../../stores/description.js'
+import {tableDescribed} from '../../stores/description.js'
 import {describeEntry, type CatalogEntry} from '../../stores/format/catalog.js'
 import {LAYOUTS, rowsOfKeys, rowsOfTimes} from '../../stores/format/layouts.js'
 import {TableRows} from '../../stores/format/table-rows.js'
@@ -27,15 +27,14 @@ export function storeTables(source: TableSource, entries: readonly CatalogEntry[
 }
 
 export function storeTable(source: TableSource, entry: CatalogEntry, diskBytes = 0): Table {
-  const {application, store, partition, kind, offsets, position, scope, keyless, settings, totals} = entry
+  const {kind, totals} = entry
   const rows = new TableRows(source.backend, entry)
+  const described = tableDescribed(describeEntry(entry))
   return {
-    ...{application, store, partition, kind, diskBytes, offsets, position, scope, keyless},
+    ...described,
+    diskBytes,
     order: entry.isList || kind === 'window' || kind === 'session' ? 'stored' : 'key',
-    ...codecsOf(entry),
-    retention: settings.retention,
-    windowSize: settings.windowSize,
-    facts: {...factsOf(describeEntry(entry)), keptOldBytes: entry.kept?.totals.bytes},
+    facts: {...described.facts, keptOldBytes: entry.kept?.totals.bytes},
     scan: (query) => scanRows(source, rows, query),
     estimate: async () => ({records: totals.records, deadShare: source.backend.freeShare?.()}),
   }

@@ -9,9 +9,11 @@ import {someOf} from '../../model/quantities.js'
 import {commandLine} from '../../model/shell.js'
 import type {Snapshot} from '../../model/snapshot.js'
 import {tableName, type TableId} from '../../model/table.js'
+import {withHold} from '../../rewrite/driver.js'
 import type {Access} from '../open/access.js'
 import {openSelection} from '../open/open.js'
 import {requireMatches} from '../open/selection.js'
+import {writableAt} from '../open/writable.js'
 import {pruneRoot} from './prune.js'
 
 export interface CreateOptions {
@@ -40,7 +42,7 @@ export async function createCheckpoint(
   let report: CreateReport
   try {
     requireMatches(everyTable, access, source)
-    report = await checkpointSnapshot(snapshot, root, context, isNarrowed(access) ? everyTable : undefined)
+    report = await checkpointSnapshot(snapshot, root, access, context, isNarrowed(access) ? everyTable : undefined)
   } finally {
     await snapshot.close?.()
   }
@@ -78,28 +80,30 @@ export async function createEvery(interval: number, round: () => Promise<void>, 
 }
 
 /** `chosenFrom` is every table of the source, where the snapshot is a selection. */
-export async function checkpointSnapshot(
+async function checkpointSnapshot(
   snapshot: Snapshot,
   root: Location,
+  access: Access,
   context: Context,
   chosenFrom?: readonly TableId[],
 ): Promise<CreateReport> {
-  const {engine, location, facts, offsets = []} = snapshot
-  if (!snapshot.backup) {
+  const {engine, location, backend, tables, offsets = []} = snapshot
+  const writable = await writableAt(snapshot.heldAt, engine)
+  if (!writable) {
     throw refused(
       `Checkpoints are made of statectl stores and Kafka Streams directories, and ${location} is neither`,
       `Copy its records into a store first: ${commandLine('migrate', location, '--to', 'DIR', '--backend', 'sqlite')}`,
     )
   }
   const createdAt = Date.now()
-  const held = await (await snapshot.backup()).hold(snapshot.tables, context)
-  try {
+  return withHold(writable, {action: 'backup', tables, kind: access.kind}, context, async (hold) => {
+    const held = hold.source!
     const leftOut = new Set(chosenFrom?.map(tableName).sort())
     for (const table of held.tables) leftOut.delete(tableName(table))
     const partial = leftOut.size > 0 ? [`The checkpoint is partial: it lacks ${someOf([...leftOut])}.`] : []
     const warnings = [...held.warnings, ...partial]
     for (const warning of warnings) context.warn(warning)
-    const source = {engine, location, backend: typeof facts?.backend === 'string' ? facts.backend : undefined}
+    const source = {engine, location, backend}
     const origin = {
       createdAt,
       source,
@@ -108,9 +112,7 @@ export async function checkpointSnapshot(
       offsets,
     }
     return {...(await writeCheckpoint(root, held, origin, context)), warnings}
-  } finally {
-    await held.release()
-  }
+  })
 }
 
 function isNarrowed({application, stores = [], partition}: Access): boolean {

@@ -1,15 +1,18 @@
+import {isFileBackendName} from '../../../backends/file-backends.js'
 import {locate} from '../../../backends/storage/locate.js'
-import {ENGINES} from '../../engines/registry.js'
-import type {RestoredUnit} from '../../model/capabilities/restore.js'
+import type {Fill} from '../../model/change.js'
 import type {Context} from '../../model/context.js'
 import {refused, unsupported} from '../../model/errors.js'
+import type {Location} from '../../model/location.js'
 import {sum} from '../../model/quantities.js'
 import {commandLine} from '../../model/shell.js'
 import type {Offset} from '../../model/table.js'
 import {formatAge, formatTime} from '../../model/time.js'
+import {makeChange} from '../../rewrite/driver.js'
 import type {Access} from '../open/access.js'
 import {openCheckpointRoot} from '../open/open.js'
 import {isSelected, requireMatches} from '../open/selection.js'
+import {writableAt} from '../open/writable.js'
 import {chooseWhole, damageOf} from './choose-whole.js'
 
 /** Kafka's default `delete.retention.ms`. */
@@ -19,6 +22,15 @@ export interface RestoreOptions {
   readonly force?: boolean
   readonly dryRun?: boolean
   readonly backend?: string
+}
+
+/** Something that appears whole or not at all. */
+export interface RestoredUnit {
+  readonly name: string
+  readonly path: string
+  readonly bytes: number
+  /** There was state in its place. */
+  readonly replaced: boolean
 }
 
 export interface RestoreReport {
@@ -56,8 +68,8 @@ export async function restoreCheckpoint(
   const warnings = [...(checkpoint.warnings ?? [])]
   for (const warning of warnings) context.warn(warning)
   requireMatches(all.tables, access, location)
-  const restoration = ENGINES.find((engine) => engine.name === all.engine && engine.restoration)?.restoration
-  if (!restoration) throw unsupported(location, `restoring the state of ${all.engine}`, 'Upgrade statectl.')
+  const writable = await writableAt(target, all.engine)
+  if (!writable) throw unsupported(location, `restoring the state of ${all.engine}`, 'Upgrade statectl.')
 
   if (createdAt !== null) {
     const age = Math.max(Date.now() - createdAt, 0)
@@ -68,16 +80,14 @@ export async function restoreCheckpoint(
     }
   }
   const tables = all.tables.filter((table) => isSelected(table, access))
-  const contents = {...all, tables, isPartial: all.isPartial || isNarrowed}
-  const request = {
-    destination: target,
-    force,
-    dryRun,
-    backend,
-    application: access.application,
-    rootPath: root.location.localPath,
+  const fill: Fill = {
+    ...{...all, tables, isPartial: all.isPartial || isNarrowed},
+    ...{action: 'restore', from: location, force, dryRun, backend, application: access.application},
+    defaultBackend: isFileBackendName(all.backend) ? all.backend : undefined,
+    sourcePath: root.location.localPath,
   }
-  const restored = await (await restoration()).restore(contents, request, context)
+  const {units = []} = await makeChange(writable, fill, context)
+  const restored = units.map(({name, path, bytesAfter, replaced}) => ({name, path, bytes: bytesAfter, replaced}))
   const offsets = [...all.offsets, ...tables.flatMap((table) => table.offsets)]
   return {
     id,
@@ -96,11 +106,11 @@ const STALE_WARNING =
   'The checkpoint is more than a day old. A compacted changelog forgets deletes after delete.retention.ms ' +
   '(a day by default), so keys that were deleted since then may come back.'
 
-async function localDirectory(destination: string, access: Access): Promise<string> {
+async function localDirectory(destination: string, access: Access): Promise<Location> {
   const location = await locate(destination, access)
   if (location.localPath === undefined)
     throw refused(`${destination} is not on a local disk`, 'Restore into a directory.')
   if ((await location.stat())?.isDirectory === false)
     throw refused(`${destination} is a file`, 'Restore into a directory.')
-  return location.localPath
+  return location
 }

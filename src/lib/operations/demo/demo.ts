@@ -32,7 +32,7 @@ export async function setUpDemo(directory: string): Promise<DemoPaths> {
     stores: join(directory, 'stores'),
     checkpoints: join(directory, 'checkpoints'),
   }
-  await makeDirectoryDurably(resolve(directory))
+  makeDirectoryDurably(resolve(directory))
   const present = await readdir(directory)
   if (present.length > 0 && !present.includes(MARKER)) {
     throw refused(`${directory} is not empty, and is no earlier demo`, 'Name a new directory: statectl demo DIR')

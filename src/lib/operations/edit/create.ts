@@ -1,8 +1,10 @@
 import {isDeepStrictEqual} from 'node:util'
+import type {Context} from '../../model/context.js'
 import {refused} from '../../model/errors.js'
-import {tableName, type Kind} from '../../model/table.js'
-import {openLoader, type TableDescription} from '../../stores/load.js'
-import {checkSettings, pickSettings, withPreset, type StoreSettings} from '../../stores/settings.js'
+import {checkSettings, pickSettings, withPreset, type StoreSettings} from '../../model/settings.js'
+import {tableName, type Kind, type TableDescription} from '../../model/table.js'
+import {transact} from '../../rewrite/driver.js'
+import {storeAt} from '../open/writable.js'
 
 export interface CreateRequest {
   readonly store: string
@@ -25,24 +27,21 @@ export interface Creation {
 }
 
 /** Makes a store, and the location too if it is missing. Running it again changes nothing. */
-export async function createStore(location: string, request: CreateRequest): Promise<Creation> {
+export async function createStore(location: string, request: CreateRequest, context: Context): Promise<Creation> {
   const {store, kind, backend, defaultBackend} = request
   const settings = withPreset(request.settings, request.preset)
   checkSettings(kind, settings)
-  const loader = await openLoader(location, {backend, defaultBackend, onDuplicate: 'refuse'})
-  try {
-    const existing = loader.tables.filter((table) => table.store === store)
+  const edit = {action: 'edit', creates: true, backend, defaultBackend} as const
+  return transact(await storeAt(location), edit, context, (transaction) => {
+    const existing = transaction.tables.filter((table) => table.store === store)
     for (const table of existing) requireAlike(table, kind, settings)
     const tables = request.partitions.map((partition) => {
       const created = !existing.some((table) => table.partition === partition)
-      if (created) loader.table({application: existing.at(0)?.application, store, partition, kind, settings})
+      if (created) transaction.load({application: existing.at(0)?.application, store, partition, kind, settings})
       return {partition, created}
     })
-    if (tables.some(({created}) => created)) await loader.commit()
-    return {location, backend: loader.backend, store, kind, settings, tables}
-  } finally {
-    loader.abort()
-  }
+    return {location, backend: transaction.backend, store, kind, settings, tables}
+  })
 }
 
 function requireAlike(table: TableDescription, kind: Kind, settings: StoreSettings): void {

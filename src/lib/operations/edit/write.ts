@@ -1,14 +1,13 @@
 import type {Context} from '../../model/context.js'
-import {notFound, refused, usage} from '../../model/errors.js'
+import {notFound, usage} from '../../model/errors.js'
 import {someOf} from '../../model/quantities.js'
 import {commandLine} from '../../model/shell.js'
 import {storeName, tableName, type Table, type TableId} from '../../model/table.js'
-import {formatTime} from '../../model/time.js'
-import type {State} from '../../stores/api.js'
-import {checkForDamage} from '../../stores/read-only.js'
-import {openState} from '../../stores/state.js'
+import type {EditOutcome} from '../../model/transaction.js'
+import {transact} from '../../rewrite/driver.js'
 import type {Access} from '../open/access.js'
 import {withSnapshot} from '../open/open.js'
+import {storeAt} from '../open/writable.js'
 import {CodecChoice, type CodecSettings, type Side, type TableCodecs} from '../records/codec-choice.js'
 
 export interface WriteRequest {
@@ -21,16 +20,9 @@ export interface WriteRequest {
   readonly codecs: CodecSettings
 }
 
-export interface WriteResult extends TableId {
+export interface WriteResult extends TableId, EditOutcome {
   readonly key: string
-  readonly timestamp?: number
-  /** For a version that a later one supersedes. */
-  readonly validTo?: number
-  /** For a delete: whether there was anything to delete. */
-  readonly found?: boolean
 }
-
-type Outcome = Pick<WriteResult, 'timestamp' | 'validTo' | 'found'>
 
 const NAMES_SHOWN = 8
 
@@ -41,10 +33,8 @@ export async function writeRecord(
   request: WriteRequest,
   context: Context,
 ): Promise<WriteResult> {
-  checkForDamage(address)
-  const state = openState(address, {create: false})
-  try {
-    const {table, key, value} = await withSnapshot(address, access, context, async ({tables}) => {
+  return transact(await storeAt(address), {action: 'edit', creates: false}, context, async (transaction) => {
+    const {table, ...typed} = await withSnapshot(address, access, context, async ({tables}) => {
       const table = theOnlyTable(tables, address)
       const codecs = await new CodecChoice(tables, request.codecs).of(table)
       const encode = (side: Side, text: string): Buffer => typedBytes(table, codecs, side, text, context)
@@ -52,51 +42,9 @@ export async function writeRecord(
       return {table, key: encode('key', request.key), value}
     })
     checkTimeFlags(table, request)
-    const outcome = apply(state, table, key, value, request)
-    state.commit()
     const {application, store, partition} = table
-    return {application, store, partition, key: request.key, ...outcome}
-  } finally {
-    state.close()
-  }
-}
-
-function apply(state: State, table: Table, key: Buffer, value: Buffer | undefined, request: WriteRequest): Outcome {
-  const {store: name, application, partition} = table
-  const options = {application, partition}
-  const {timestamp = Date.now(), sessionStart = timestamp} = request
-  const stored = (isAccepted: boolean): Outcome => (isAccepted ? {timestamp} : tooLate(table, timestamp))
-  switch (table.kind) {
-    case 'key-value': {
-      const store = state.keyValue(name, options)
-      if (!value) return {found: store.delete(key)}
-      store.put(key, value)
-      return {}
-    }
-    case 'timestamped': {
-      const store = state.timestamped(name, options)
-      if (!value) return {found: store.delete(key)}
-      store.put(key, value, timestamp)
-      return {timestamp}
-    }
-    case 'versioned': {
-      const store = state.versioned(name, options)
-      const found = value ? undefined : store.get(key, timestamp) !== undefined
-      const {accepted, validTo} = value ? store.put(key, value, timestamp) : store.delete(key, timestamp)
-      // A mistyped key must not move stream time, and so expire the history of others.
-      if (found === false) store.rollback()
-      return {...stored(accepted), validTo: validTo ?? undefined, found}
-    }
-    case 'window': {
-      const store = state.window(name, options)
-      return value ? stored(store.put(key, value, timestamp)) : {timestamp, found: store.delete(key, timestamp)}
-    }
-    case 'session': {
-      const store = state.session(name, options)
-      const span = {start: sessionStart, end: timestamp}
-      return value ? stored(store.put(key, value, span)) : {timestamp, found: store.delete(key, span)}
-    }
-  }
+    return {application, store, partition, key: request.key, ...transaction.apply(table, {...request, ...typed})}
+  })
 }
 
 function checkTimeFlags(table: Table, {timestamp, sessionStart, value}: WriteRequest): void {
@@ -109,13 +57,6 @@ function checkTimeFlags(table: Table, {timestamp, sessionStart, value}: WriteReq
     const meaning = table.kind === 'window' ? "window's start" : "session's end, and its start with --session-start"
     throw usage(`${subject}, so a record needs a time`, `Give --timestamp as the ${meaning}.`)
   }
-}
-
-function tooLate(table: Table, timestamp: number): never {
-  throw refused(
-    `${tableName(table)}: ${formatTime(timestamp)} is further behind the store's latest time than its retention allows`,
-    'Nothing was written. Give a later --timestamp.',
-  )
 }
 
 function typedBytes(table: Table, codecs: TableCodecs, side: Side, text: string, context: Context): Buffer {

@@ -1,8 +1,8 @@
 import {PLAIN_CODECS} from '../../codecs/by-name.js'
 import {toInt64, type Int64} from '../../model/json.js'
+import {SETTING_NAMES, type StoreSettings} from '../../model/settings.js'
 import {KINDS, type Kind, type Table} from '../../model/table.js'
 import {describeTable} from '../../stores/description.js'
-import {SETTING_NAMES, type StoreSettings} from '../../stores/settings.js'
 import type {Side, TableCodecs} from '../records/codec-choice.js'
 import type {RowDecoder} from '../records/row-decoder.js'
 

@@ -1,7 +1,7 @@
 import {messageOf, StatectlError} from '../../model/errors.js'
 import {isJsonObject, RawJson} from '../../model/json.js'
+import {checkSettings} from '../../model/settings.js'
 import type {Kind, Table} from '../../model/table.js'
-import {checkSettings} from '../../stores/settings.js'
 import {parseStamp, STAMP_FIELD, STAMP_VERSION, stampVersion, type Stamp} from '../export/stamp.js'
 import {unguarded} from '../records/csv-lines.js'
 import {countOf, textOf} from './cells.js'

@@ -3,8 +3,9 @@ import type {Context} from '../../model/context.js'
 import {hasCode, StatectlError} from '../../model/errors.js'
 import {plural, sum} from '../../model/quantities.js'
 import {tableName, type Kind, type TableId} from '../../model/table.js'
-import {openLoader} from '../../stores/load.js'
+import {transact} from '../../rewrite/driver.js'
 import {EMPTY_TABLES_PROPERTY} from '../export/stamp.js'
+import {storeAt} from '../open/writable.js'
 import {textOf} from './cells.js'
 import {destinationKey, destinationOf, emptyDestinations} from './destinations.js'
 import {openInput, type Input, type InputOptions} from './input/open-input.js'
@@ -44,28 +45,16 @@ export async function importRecords(address: string, request: ImportRequest, con
   const input = await openInput(request.file, request, context)
   try {
     const existing = await existingCodecs(address, request.codecs, context)
-    const loader = await openLoader(address, {
-      backend: request.backend,
-      defaultBackend: request.defaultBackend,
-      onDuplicate: 'replace',
-    })
-    try {
-      const targets = new Targets(loader, {...request, defaultStore: storeNamedAfter(request.file)}, existing, context)
+    const {backend, defaultBackend, dryRun = false} = request
+    const edit = {action: 'edit', creates: true, backend, defaultBackend, dryRun} as const
+    const [targets, chosen] = await transact(await storeAt(address), edit, context, async (transaction) => {
+      const options = {...request, defaultStore: storeNamedAfter(request.file)}
+      const targets = new Targets(transaction, options, existing, context)
       await new RowLoader(input, request, targets, context).load()
-      context.signal.throwIfAborted()
-      const {backend} = loader
-      if (!request.dryRun) await loader.commit()
-      const tables = summarise(targets, context)
-      return {
-        location: address,
-        backend,
-        dryRun: request.dryRun ?? false,
-        records: sum(tables, ({records}) => records),
-        tables,
-      }
-    } finally {
-      loader.abort()
-    }
+      return [targets, transaction.backend] as const
+    })
+    const tables = summarise(targets, context)
+    return {location: address, backend: chosen, dryRun, records: sum(tables, ({records}) => records), tables}
   } finally {
     await input.close()
   }

@@ -4,8 +4,8 @@ import type {Codec} from '../../model/codec.js'
 import type {Context} from '../../model/context.js'
 import {hasCode, usage} from '../../model/errors.js'
 import {someOf} from '../../model/quantities.js'
-import {storeName, tableName, type Kind, type Table, type TableId} from '../../model/table.js'
-import type {Loader, TableDescription, TableLoader} from '../../stores/load.js'
+import {storeName, tableName, type Kind, type Table, type TableDescription, type TableId} from '../../model/table.js'
+import type {TableSink, Transaction} from '../../model/transaction.js'
 import {TYPED, type Stamp} from '../export/stamp.js'
 import {withSnapshot} from '../open/open.js'
 import {CodecChoice, namedCodec, type CodecSettings, type Side, type TableCodecs} from '../records/codec-choice.js'
@@ -35,7 +35,7 @@ export interface Target {
 
 export interface ImportTable {
   readonly description: TableDescription
-  readonly loader: TableLoader
+  readonly loader: TableSink
   readonly builder: BatchBuilder
   /** Of the records in the builder. */
   lines: number[]
@@ -77,7 +77,7 @@ export class Targets {
   private renamedStore: string | undefined
 
   constructor(
-    private readonly loader: Loader,
+    private readonly transaction: Transaction,
     private readonly options: TargetOptions,
     private readonly existing: ReadonlyMap<string, TableCodecs>,
     private readonly context: Context,
@@ -95,7 +95,7 @@ export class Targets {
     const {stamp, scope} = destination
     const id = this.identify(destination)
     const key = JSON.stringify([id.application, id.store, id.partition])
-    const known = this.tables.get(key)?.description ?? this.loader.tables.find((each) => isSameTable(each, id))
+    const known = this.tables.get(key)?.description ?? this.transaction.tables.find((each) => isSameTable(each, id))
     const wanted = this.options.kind ?? stamp?.kind
     if (known && wanted && known.kind !== wanted)
       throw new RowProblem(
@@ -113,7 +113,7 @@ export class Targets {
     }
     const table = this.tables.get(key) ?? {
       description,
-      loader: this.loader.table(description),
+      loader: this.transaction.load(description),
       builder: new BatchBuilder(),
       lines: [],
     }
@@ -133,7 +133,7 @@ export class Targets {
     const store = options.store ?? destination.store ?? options.defaultStore
     const [application, partition] = [destination.application, options.partition ?? destination.partition]
     if (destination.stamp) return {application, store, partition: partition ?? null}
-    const candidates = this.loader.tables.filter(
+    const candidates = this.transaction.tables.filter(
       (each) =>
         each.store === store &&
         (application === undefined || each.application === application) &&

@@ -1,4 +1,3 @@
-import type {VersioningCapability} from '../../model/capabilities/versioning.js'
 import {groupBy} from '../../model/collections.js'
 import {notFound, usage} from '../../model/errors.js'
 import {someOf} from '../../model/quantities.js'
@@ -11,19 +10,19 @@ type Store = readonly Table[]
 const NAMES_SHOWN = 8
 
 /** The store to make versioned. Where all are versioned already, any that is unfinished, so that a second run ends well. */
-export async function storeToMigrate(snapshot: Snapshot, capability?: VersioningCapability): Promise<Store> {
+export function storeToMigrate(snapshot: Snapshot): Store {
   const stores = storesOf(snapshot)
   const convertible = stores.filter((tables) => tables.some(couldBecomeVersioned))
   if (convertible.length > 0) return theOnly(convertible, snapshot)
   const versioned = stores.filter(isVersioned)
-  return (await begun(versioned, capability)).at(0) ?? versioned.at(0) ?? theOnly(stores, snapshot)
+  return begun(versioned, snapshot).at(0) ?? versioned.at(0) ?? theOnly(stores, snapshot)
 }
 
 /** The store whose migration is to be rolled back or finished. */
-export async function migratedStore(snapshot: Snapshot, capability: VersioningCapability): Promise<Store> {
+export function migratedStore(snapshot: Snapshot): Store {
   const stores = storesOf(snapshot)
-  const candidates = capability.hasBegun ? await begun(stores, capability) : stores.filter(isVersioned)
-  // With no candidate any store will do: the capability then says that nothing is kept.
+  const candidates = begun(stores, snapshot)
+  // With no candidate any store will do: the engine then says that nothing is kept.
   return candidates.length > 0 ? theOnly(candidates, snapshot) : (stores.find(isVersioned) ?? stores[0])
 }
 
@@ -41,9 +40,8 @@ function isVersioned(tables: Store): boolean {
   return tables.some(({kind}) => kind === 'versioned')
 }
 
-async function begun(stores: readonly Store[], capability?: VersioningCapability): Promise<Store[]> {
-  const answers = await Promise.all(stores.map(async ([table]) => capability?.hasBegun?.(table)))
-  return stores.filter((_, index) => answers[index])
+function begun(stores: readonly Store[], {migrationsBegun = []}: Snapshot): Store[] {
+  return stores.filter(([table]) => migrationsBegun.includes(storeName(table)))
 }
 
 function theOnly(stores: readonly Store[], {location}: Snapshot): Store {

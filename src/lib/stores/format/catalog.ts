@@ -1,9 +1,9 @@
 import {entriesOf, type Backend} from '../../../backends/backend.js'
 import {damaged, unsupported, usage} from '../../model/errors.js'
 import {isJsonObject, stringifyJson, type Int64, type Json} from '../../model/json.js'
-import {KINDS, type Kind, type Offset, type Table, type TableId} from '../../model/table.js'
+import {checkSettings, pickSettings, type StoreSettings} from '../../model/settings.js'
+import {KINDS, type Kind, type Offset, type TableDescription, type TableId} from '../../model/table.js'
 import {parseJson} from '../../system/parse-json.js'
-import {checkSettings, pickSettings, type StoreSettings} from '../settings.js'
 import {isInt64} from './extras.js'
 
 export const FORMAT_VERSION = 1
@@ -13,20 +13,6 @@ export const SPACES_PER_TABLE = 3
 const HEADER_KEY = Buffer.from('location')
 const MAX_NAME_BYTES = 1024
 const MAX_SPACE = 2 ** 24
-
-/** Set where a format's own types were stored as JSON. 'json-strings': every key is a JSON string. */
-export type Encodings = {readonly keyEncoding?: 'json' | 'json-strings'; readonly valueEncoding?: 'json'}
-
-/** All that a table is besides its records. Plain data, which `stringifyJson` and `parseJson` carry whole. */
-export interface TableDescription extends TableId, Encodings {
-  readonly kind: Kind
-  readonly offsets?: readonly Offset[]
-  readonly position?: readonly Offset[]
-  readonly settings?: StoreSettings
-  readonly streamTime?: Int64
-  readonly scope?: Table['scope']
-  readonly keyless?: boolean
-}
 
 /** Kept exact by every write, so that nothing needs a pass to count. */
 export interface Totals {
@@ -60,6 +46,8 @@ export interface Catalog {
   readonly offsets: readonly Offset[]
   readonly entries: readonly CatalogEntry[]
 }
+
+export const NO_STORES: Catalog = {offsets: [], entries: []}
 
 export function checkFormatVersion(version: Json | undefined, address: string): void {
   if (!isCount(version) || version < 1) throw damaged(address, 'it records no format version')

@@ -1,4 +1,3 @@
-import type {Checkpoint} from '../../model/checkpoint.js'
 import {groupBy} from '../../model/collections.js'
 import {formatBytes, formatCount, plural, someOf, sum} from '../../model/quantities.js'
 import {formatAge, formatTime} from '../../model/time.js'

@@ -1,8 +1,8 @@
 import {formatBytes} from '../../model/quantities.js'
-import type {Compaction} from '../../operations/compact.js'
+import type {CompactionReport} from '../../operations/compact.js'
 import {textTable} from '../text-table.js'
 
-export function compactionView({units, bytesBefore, bytesAfter, dryRun}: Compaction): string {
+export function compactionView({units, bytesBefore, bytesAfter, dryRun}: CompactionReport): string {
   const table = textTable(units, [
     {title: 'store', whole: true, cell: ({name}) => name},
     {title: 'before', align: 'right', cell: (unit) => formatBytes(unit.bytesBefore)},

@@ -1,14 +1,13 @@
-import type {MigratedTable} from '../../model/capabilities/versioning.js'
 import {formatBytes, formatCount, plural} from '../../model/quantities.js'
 import {storeName} from '../../model/table.js'
-import type {VersioningResult} from '../../operations/migrate/versioning.js'
+import type {MigratedTable, MigrationReport} from '../../operations/migrate/migrate.js'
 import {outputWidth, paint, printable} from '../terminal.js'
 import {textTable} from '../text-table.js'
 import {tableIdColumns} from './tables.js'
 
 const INDENT = '   '
 
-export function migrationView(result: VersioningResult): string {
+export function migrationView(result: MigrationReport): string {
   const {tables, nextSteps, dryRun} = result
   const bytes = (count?: number): string | undefined => (count === undefined ? undefined : formatBytes(count))
   const table = textTable<MigratedTable>(tables, [
@@ -46,7 +45,7 @@ function stepLines(step: string): string[] {
   return [...lines, ...command]
 }
 
-function topicLines({topicUpdate, dryRun}: VersioningResult): string[] {
+function topicLines({topicUpdate, dryRun}: MigrationReport): string[] {
   if (!topicUpdate) return []
   const {topic, setting, before, after} = topicUpdate
   if (after === before) return [printable(`${setting} of ${topic} is ${before} already, which is enough.`)]
@@ -61,7 +60,7 @@ function summaryOf({
   bytesNeeded,
   bytesFree,
   topicUpdate,
-}: VersioningResult): string {
+}: MigrationReport): string {
   const changed = tables.filter(({outcome}) => outcome !== 'unchanged').length
   if (changed === 0)
     return action === 'migrate'

@@ -1,15 +1,10 @@
 import {accessSync, constants, statSync} from 'node:fs'
 import {dirname, join} from 'node:path'
-import {refused, StatectlError} from '../../../model/errors.js'
+import {refused} from '../../../model/errors.js'
 import type {Location} from '../../../model/location.js'
 import {WORK_DIRECTORY} from '../../../model/storage.js'
 import {statsOf} from '../../../system/local-tree.js'
-import {isLocked, tryLockFile, type FileLock} from '../../../system/locks.js'
-import {giveToOwnerOf} from '../../../system/permissions.js'
-import {discover, type Layout, type TaskDirectory} from '../layout.js'
-import {listStores} from '../store-directories.js'
-
-const LOCK_FILE = '.lock'
+import type {Layout} from '../layout.js'
 
 /** An application's directory on a local disk. */
 export interface Application {
@@ -30,59 +25,6 @@ export function applicationNamed(layout: Layout, name: string | undefined): Appl
   }
   const path = location.localPath!
   return {name: location.name, location, path, top: topOf(path)}
-}
-
-/** All of them, as they are now, whichever level was pointed at. */
-export async function tasksOf({location}: Pick<Application, 'location'>): Promise<readonly TaskDirectory[]> {
-  const entry = await location.stat()
-  const layout = entry && (await discover({location, entry, children: await location.list()}))
-  return layout?.tasks ?? []
-}
-
-/** Keeps Kafka Streams from starting. A `shared` lock is for work that only reads, and changes no file. */
-export async function lockApplication(application: Application, {shared}: {shared: boolean}): Promise<FileLock> {
-  const lock = await lockDirectory(application.path, shared)
-  if (!lock) throw inUse(`The application ${application.name} is running, or another statectl is at work on it`)
-  try {
-    // Tools such as ldb lock only the database.
-    for (const {location} of await tasksOf(application)) {
-      const {stores} = await listStores(location, await location.list())
-      const open = stores
-        .flatMap(({databases}) => databases)
-        .find((database) => isLocked(join(database.location.localPath!, 'LOCK')))
-      if (open) throw inUse(`${open.location.toString()} is open in another process`)
-    }
-    return lock
-  } catch (error) {
-    lock.release()
-    throw error
-  }
-}
-
-export async function withLock<T>(
-  application: Application,
-  how: {shared: boolean},
-  work: () => Promise<T>,
-): Promise<T> {
-  const lock = await lockApplication(application, how)
-  try {
-    return await work()
-  } finally {
-    lock.release()
-  }
-}
-
-/** A lock file that root leaves behind must not keep the application's own user out. */
-async function lockDirectory(path: string, shared: boolean): Promise<FileLock | undefined> {
-  const file = join(path, LOCK_FILE)
-  const isNew = !shared && !statsOf(file)
-  const lock = tryLockFile(file, {shared})
-  if (lock && isNew) giveToOwnerOf(path, file)
-  return lock
-}
-
-function inUse(message: string): StatectlError {
-  return new StatectlError('IN_USE', message, {hint: 'Stop it cleanly, and try again.'})
 }
 
 /** The `state.dir`, unless a rename cannot get from there to the application's files. */

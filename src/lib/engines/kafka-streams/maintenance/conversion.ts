@@ -1,29 +1,30 @@
 import {openDirectory} from '../../../../backends/rocksdb/database.js'
 import {usableLevels} from '../../../../backends/rocksdb/levels.js'
 import {writeDatabase} from '../../../../backends/rocksdb/writer.js'
-import type {MigratedTable} from '../../../model/capabilities/versioning.js'
+import {locateLocal} from '../../../../backends/storage/locate.js'
+import type {Migration} from '../../../model/change.js'
 import type {Context} from '../../../model/context.js'
-import {usage} from '../../../model/errors.js'
+import {usage, type StatectlError} from '../../../model/errors.js'
 import type {Int64} from '../../../model/json.js'
+import type {ChangedTable} from '../../../model/outcome.js'
 import {sum} from '../../../model/quantities.js'
 import type {RecordBatch} from '../../../model/records.js'
-import {tableName} from '../../../model/table.js'
-import {RecordDigest} from '../../../stores/digest.js'
+import {tableName, type Table} from '../../../model/table.js'
+import type {Copier, Rows} from '../../../model/writer.js'
 import {dataFamilies, FAMILY} from '../records/families.js'
 import {LATEST_PREFIX, scanVersioned} from '../records/versioned.js'
 import {OFFSETS_FAMILY} from '../stored-offsets.js'
-import {scanStore} from '../table.js'
+import {scanStore, storeTable} from '../table.js'
 import type {TaskStore} from '../task.js'
+import {rowsFor} from './files.js'
 import type {History} from './history.js'
-import {locationOf} from './jobs.js'
 import {latestRows, TIMESTAMP_BYTES, type TimedBatch} from './latest-rows.js'
-import {requireDigest, requireSameRecords} from './same-records.js'
-import {bytesOnDisk, databaseBytes, payloadBytes} from './sizes.js'
-import {watched} from './watched.js'
+import type {Partition} from './partitions.js'
+import {bytesOnDisk, databaseBytes} from './sizes.js'
 
 const ADDED_BYTES = LATEST_PREFIX.length + TIMESTAMP_BYTES
 
-/** Turns one partition of a key-value store into a versioned one. */
+/** Writes the transform of one partition of a key-value store as Kafka's versioned store keeps it. */
 export class Conversion {
   /** What the last pass over the source found. */
   found = {records: 0, untimed: 0, withHeaders: 0}
@@ -31,124 +32,109 @@ export class Conversion {
   bytesAfter = 0
   /** Set before any pass. */
   history: History | undefined
-  private expectedRecords: number | undefined
-  /** Of the records that went into the build, as the old store gave them. */
-  private readonly digest = new RecordDigest()
+  readonly store: TaskStore
+  private readonly versioned: Table
+  private expected: number | undefined
 
   constructor(
-    readonly store: TaskStore,
-    private readonly defaultTimestamp: number | undefined,
-    private readonly context: Context,
-  ) {}
+    readonly partition: Partition,
+    private readonly migration: Migration,
+  ) {
+    this.store = partition.store
+    this.versioned = migration.transform({
+      ...storeTable(this.store, partition.task.directory),
+      scan: () => this.source(),
+    })
+  }
 
   /** From metadata. It counts dead rows too, so it may be far too high. */
-  async estimate(): Promise<void> {
-    const families = await Promise.all(
-      dataFamilies(this.store.segments[0].database).map((family) => family.statistics()),
-    )
+  async estimate(context: Context): Promise<void> {
+    const families = await Promise.all(dataFamilies(this.store.segments[0].database).map((each) => each.statistics()))
     const rows = sum(families, ({entries, deletions}) => entries - deletions)
     const [compression] = families.flatMap(({compressions}) => compressions)
-    if (compression)
-      this.context.note(`The new store loses its ${compression} compression until RocksDB next compacts it.`)
-    this.expectedRecords = rows
-    this.bytesAfter =
-      databaseBytes(rows, sum(families, ({rawBytes}) => rawBytes) + rows * TIMESTAMP_BYTES) + this.historyBytes()
+    if (compression) context.note(`The new store loses its ${compression} compression until RocksDB next compacts it.`)
+    this.expect(rows, sum(families, ({rawBytes}) => rawBytes) + rows * TIMESTAMP_BYTES)
   }
 
-  /** From a full pass, which finds whatever would stop the build. */
-  async measure(): Promise<void> {
-    let payload = 0
-    for await (const batch of this.watch('Reading', this.currentVersions())) payload += payloadBytes(batch)
-    this.bytesAfter =
-      databaseBytes(this.found.records, payload + this.found.records * ADDED_BYTES) + this.historyBytes()
+  async measure(copier: Copier): Promise<void> {
+    const {records, bytes} = await copier.measure(this.currentVersions())
+    this.expect(records, bytes + records * ADDED_BYTES)
   }
 
-  async build(path: string): Promise<void> {
+  async build(path: string, copier: Copier): Promise<void> {
     const {database} = this.store.segments[0]
-    const families = new Map<string, AsyncIterable<RecordBatch>>([[FAMILY.plain, this.rows()]])
+    const families = new Map<string, AsyncIterable<RecordBatch>>([[FAMILY.plain, this.rows(path, copier)]])
     // Only where the source has it: releases before 4.3 cannot open a database with this family.
     const offsets = database.families.get(OFFSETS_FAMILY)
-    if (offsets) families.set(OFFSETS_FAMILY, offsets.scan())
+    if (offsets) {
+      const rows = {name: `the offsets of ${tableName(this.store.id)}`, batches: offsets.scan()}
+      families.set(OFFSETS_FAMILY, rowsFor(path, OFFSETS_FAMILY, rows, copier))
+    }
     await writeDatabase(path, families, await usableLevels(database))
     this.bytesAfter = bytesOnDisk(path)
   }
 
-  /** Reads the new store as Kafka would. */
-  async verify(path: string): Promise<void> {
-    const {id, directory, segments} = this.store
-    const written = await openDirectory(locationOf(path, directory.location))
-    await requireDigest(this.watch('Checking', scanVersioned(written, {})), this.digest, tableName(id))
+  report(): ChangedTable {
+    const {store, found, history, bytesAfter} = this
+    const counts = {records: found.records, versions: history?.counts.versions}
+    return {...store.id, isChanged: true, ...counts, bytesBefore: store.diskBytes, bytesAfter}
+  }
+
+  private expect(records: number, payload: number): void {
+    const {rows, bytes} = this.history?.size ?? {}
+    this.expected = records
+    this.bytesAfter = databaseBytes(records, payload) + (rows === undefined ? 0 : databaseBytes(rows, bytes!))
+  }
+
+  /** The new database's rows, in key order. They are read back as Kafka would read them. */
+  private async *rows(path: string, copier: Copier): AsyncGenerator<RecordBatch> {
     if (this.history) {
-      const rows = written.families.get(FAMILY.plain)!.scan({before: LATEST_PREFIX})
-      await requireSameRecords(rows, this.history.storedRows(), `the history of ${tableName(id)}`)
+      const name = `the history of ${tableName(this.store.id)}`
+      const rows = {name, batches: this.history.storedRows(), expected: this.history.size.rows}
+      yield* rowsFor(path, FAMILY.plain, rows, copier, {before: LATEST_PREFIX})
     }
-    const [offsets, oldOffsets] = [written, segments[0].database].map(({families}) => families.get(OFFSETS_FAMILY))
-    if (oldOffsets) await requireSameRecords(offsets!.scan(), oldOffsets.scan(), `the offsets of ${tableName(id)}`)
+    async function* readBack(): AsyncGenerator<RecordBatch> {
+      yield* scanVersioned(await openDirectory(locateLocal(path)), {})
+    }
+    for await (const batch of copier.records({...this.currentVersions(), readBack}))
+      yield latestRows(batch as TimedBatch)
   }
 
-  report(outcome: MigratedTable['outcome']): MigratedTable {
-    const {id, diskBytes} = this.store
-    return {
-      ...id,
-      outcome,
-      records: this.found.records,
-      versions: this.history?.counts.versions,
-      bytesBefore: diskBytes,
-      bytesAfter: this.bytesAfter,
-    }
+  private currentVersions(): Rows {
+    return {name: tableName(this.store.id), batches: this.versioned.scan({}), expected: this.expected}
   }
 
-  /** The new database's rows, in key order. */
-  private async *rows(): AsyncGenerator<RecordBatch> {
-    const {history, store, context} = this
-    if (history)
-      yield* watched(history.storedRows(), `Writing the history of ${tableName(store.id)}`, history.size.rows, context)
-    for await (const batch of this.watch('Writing', this.currentVersions())) {
-      this.digest.add({...batch, details: undefined})
-      yield latestRows(batch)
-    }
-  }
-
-  private async *currentVersions(): AsyncGenerator<TimedBatch> {
-    const found = {records: 0, untimed: 0, withHeaders: 0}
+  /** The old store's records, with the changelog's times, and without what Kafka's versioned store cannot hold. */
+  private async *source(): AsyncGenerator<RecordBatch> {
+    const found = (this.found = {records: 0, untimed: 0, withHeaders: 0})
     const records = scanStore(this.store, {})
     for await (const batch of this.history?.withTimes(records) ?? records) {
-      const stored = batch.timestamps ?? new Array<null>(batch.count).fill(null)
-      const untimed = countUntimed(stored, batch.count)
+      const untimed = countUntimed(batch)
+      if (untimed > 0 && this.migration.defaultTimestamp === undefined) throw this.needsTimes()
       found.records += batch.count
       found.untimed += untimed
       found.withHeaders += batch.details?.filter((details) => details?.headers?.length).length ?? 0
-      const timestamps = untimed === 0 ? stored : stored.map((time) => (isUsable(time) ? time : this.fallback()))
-      yield {...batch, timestamps: timestamps as Int64[]}
+      const timestamps =
+        untimed === 0 ? batch.timestamps : batch.timestamps?.map((time) => (isUsable(time) ? time : null))
+      yield {...batch, timestamps, details: undefined}
     }
-    this.found = found
-    this.expectedRecords = found.records
   }
 
-  private historyBytes(): number {
-    return this.history ? databaseBytes(this.history.size.rows, this.history.size.bytes) : 0
-  }
-
-  private fallback(): number {
-    if (this.defaultTimestamp !== undefined) return this.defaultTimestamp
-    throw usage(
+  private needsTimes(): StatectlError {
+    return usage(
       `${tableName(this.store.id)} has records with no timestamp${this.history ? ', in the store or in its changelog' : ''}, and every version needs one`,
       `Give them one with --default-timestamp TIME${this.history ? '' : ', or take the true ones with --from-changelog'}. With 0, any later record supersedes them.`,
     )
   }
-
-  private watch<Batch extends RecordBatch>(verb: string, batches: AsyncIterable<Batch>): AsyncIterable<Batch> {
-    return watched(batches, `${verb} ${tableName(this.store.id)}`, this.expectedRecords, this.context)
-  }
 }
 
-/** A versioned store takes -1 for a marker, and has no segment for any other negative time. */
-function isUsable(timestamp: Int64 | null): timestamp is Int64 {
+/** Kafka's versioned store takes -1 for a marker, and has no segment for any other negative time. */
+function isUsable(timestamp: Int64 | null = null): boolean {
   return timestamp !== null && timestamp >= 0
 }
 
-function countUntimed(timestamps: readonly (Int64 | null)[], count: number): number {
+function countUntimed({timestamps, count}: RecordBatch): number {
   let untimed = 0
-  for (let index = 0; index < count; index++) if (!isUsable(timestamps[index])) untimed++
+  for (let index = 0; index < count; index++) if (!isUsable(timestamps?.[index])) untimed++
   return untimed
 }

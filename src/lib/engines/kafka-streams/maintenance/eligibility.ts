@@ -2,7 +2,7 @@ import {usableLevels} from '../../../../backends/rocksdb/levels.js'
 import type {Context} from '../../../model/context.js'
 import {refused} from '../../../model/errors.js'
 import {tableName, type Offset} from '../../../model/table.js'
-import type {Kept} from '../../../replace/kept.js'
+import type {Kept} from '../../../model/writer.js'
 import {UNKNOWN_OFFSET} from '../checkpoint-file.js'
 import {OFFSETS_FAMILY} from '../stored-offsets.js'
 import {scanStore} from '../table.js'
@@ -56,10 +56,9 @@ export async function requireConvertible(
 }
 
 function requireKeyValue({store, task}: Partition): void {
-  const {id, format, directory, error, segments} = store
+  const {id, format, error, segments} = store
   const name = tableName(id)
   if (task.directory.isGlobal) throw refused(`${name} is a global store, which Kafka Streams cannot version`)
-  if (directory.isSegmented) throw refused(`${name} is a ${format.kind} store; only key-value stores can be versioned`)
   if (error) throw error
   if (format.doubt !== undefined && !format.isBlank) {
     throw refused(

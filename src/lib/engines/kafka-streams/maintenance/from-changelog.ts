@@ -1,8 +1,9 @@
 import {KeyOrderedLog, rangeAround} from '../../../broker/key-order.js'
-import type {HistoryCounts, TopicUpdate, VersioningRequest} from '../../../model/capabilities/versioning.js'
+import type {Migration} from '../../../model/change.js'
 import {COMPACTION_LAG, partitionName, type Broker} from '../../../model/changelog.js'
 import type {Context} from '../../../model/context.js'
 import {refused} from '../../../model/errors.js'
+import type {HistoryCounts, TopicUpdate} from '../../../model/outcome.js'
 import {plural, sum} from '../../../model/quantities.js'
 import {tableName} from '../../../model/table.js'
 import {changelogOf} from '../changelog.js'
@@ -18,7 +19,7 @@ export function compactionLagFor(historyRetention: number): number {
   return historyRetention + DAY
 }
 
-export function segmentIntervalOf({segmentInterval, historyRetention}: VersioningRequest): number {
+export function segmentIntervalOf({segmentInterval, historyRetention}: Migration): number {
   return typeof segmentInterval === 'number' ? segmentInterval : defaultSegmentInterval(historyRetention)
 }
 
@@ -26,7 +27,7 @@ export function segmentIntervalOf({segmentInterval, historyRetention}: Versionin
 export async function readHistory(
   {store, task}: Partition,
   broker: Broker,
-  request: VersioningRequest,
+  request: Migration,
   context: Context,
 ): Promise<History | undefined> {
   const name = tableName(store.id)
@@ -80,7 +81,7 @@ export function reportHistory(histories: readonly History[], context: Context): 
 export async function updateTopic(
   partitions: readonly Partition[],
   broker: Broker,
-  {historyRetention, dryRun}: VersioningRequest,
+  {historyRetention, dryRun}: Migration,
 ): Promise<TopicUpdate> {
   const positions = partitions.flatMap(({store, task}) => changelogOf(store, task.directory))
   const position = positions.find(({role}) => role !== 'assumed')

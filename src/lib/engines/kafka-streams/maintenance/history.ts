@@ -1,6 +1,6 @@
 import type {KeyWrites} from '../../../broker/key-order.js'
 import {BatchBuilder} from '../../../model/batch-builder.js'
-import type {HistoryCounts} from '../../../model/capabilities/versioning.js'
+import type {HistoryCounts} from '../../../model/outcome.js'
 import {sum} from '../../../model/quantities.js'
 import {keyAt, type RecordBatch} from '../../../model/records.js'
 import {ExternalSort, type Sortable} from '../../../system/external-sort.js'

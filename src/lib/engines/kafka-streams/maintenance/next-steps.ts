@@ -1,4 +1,4 @@
-import type {VersioningRequest} from '../../../model/capabilities/versioning.js'
+import type {Migration} from '../../../model/change.js'
 import {commandLine} from '../../../model/shell.js'
 import type {Application} from './application.js'
 import {compactionLagFor} from './from-changelog.js'
@@ -22,7 +22,7 @@ export interface Migrated {
 
 export function stepsAfterMigration(
   {application, partitions, leftOut, keepsOld}: Migrated,
-  request: VersioningRequest,
+  request: Migration,
 ): string[] {
   const {historyRetention, destination, unlogged, fromChangelog, segmentInterval, updateTopic} = request
   const durations = [historyRetention, ...(typeof segmentInterval === 'number' ? [segmentInterval] : [])]

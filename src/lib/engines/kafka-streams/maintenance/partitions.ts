@@ -1,8 +1,9 @@
 import {compareText} from '../../../model/collections.js'
 import type {Kind, TableId} from '../../../model/table.js'
-import type {Layout} from '../layout.js'
+import type {Recovery} from '../../../replace/recover.js'
+import {layoutAt, type Layout} from '../layout.js'
 import {openTask, type Task, type TaskStore} from '../task.js'
-import {tasksOf, type Application} from './application.js'
+import type {Application} from './application.js'
 
 /** One store in one task. */
 export interface Partition {
@@ -19,6 +20,16 @@ export interface Scope {
   readonly kind?: Kind
 }
 
+/** An application as it is under its lock. */
+export interface HeldApplication {
+  readonly application: Application
+  readonly scope: Scope
+  /** Of the stores that the scope names, selected or not. */
+  readonly partitions: readonly Partition[]
+  /** Of the migration of the store that is meant. */
+  readonly recovery: Recovery
+}
+
 /** Every partition in the application of the stores that the scope names, read afresh. */
 export async function openPartitions(application: Application, {layout, tables, kind}: Scope): Promise<Partition[]> {
   const ours = tables.filter((table) => table.application === application.name)
@@ -26,7 +37,7 @@ export async function openPartitions(application: Application, {layout, tables, 
   const selected = new Set(ours.map(({store, partition}) => `${store}/${partition}`))
   const inReach = new Set(layout.tasks.map(({location}) => location.path))
   const partitions: Partition[] = []
-  for (const directory of await tasksOf(application)) {
+  for (const directory of (await layoutAt(application.location))?.tasks ?? []) {
     const task = await openTask(directory, {wants: ({store}) => stores.has(store), kind})
     for (const store of task.stores) {
       const isSelected = inReach.has(directory.location.path) && selected.has(`${store.id.store}/${store.id.partition}`)

@@ -1,80 +1,65 @@
-import type {
-  MigratedTable,
-  MigrationReport,
-  MigrationRequest,
-  RollbackRequest,
-} from '../../../model/capabilities/versioning.js'
+import type {Settle} from '../../../model/change.js'
 import type {Context} from '../../../model/context.js'
 import {refused} from '../../../model/errors.js'
+import type {ChangedTable} from '../../../model/outcome.js'
 import {tableName} from '../../../model/table.js'
-import {dropKept, listKept, revertKept, type Kept} from '../../../replace/kept.js'
-import {recover} from '../../../replace/recover.js'
-import {describeUnfinished} from '../../../replace/status.js'
-import {applicationNamed, withLock} from './application.js'
+import type {Kept, Plan} from '../../../model/writer.js'
+import {listKept} from '../../../replace/kept.js'
+import {unfinishedError} from '../../../replace/status.js'
+import {Workspace} from '../../../replace/workspace.js'
 import {isMigrated} from './eligibility.js'
-import {compactionJob, journalsOf, migrationJob, touchTasks} from './jobs.js'
+import {migrationJob, touchTasks} from './jobs.js'
 import {stepsAfterRollback} from './next-steps.js'
 import {areSame, recallOffsets, restoreOffsets} from './old-offsets.js'
-import {openPartitions, pathOf, taskNames, type Partition, type Scope} from './partitions.js'
+import {pathOf, taskNames, type HeldApplication, type Partition} from './partitions.js'
 
 type KeptPartition = Kept & {readonly partition: Partition}
 
-export function rollback(scope: Scope, request: RollbackRequest, context: Context): Promise<MigrationReport> {
-  const [{application: name, store}] = request.tables
-  const application = applicationNamed(scope.layout, name)
+export async function planRollback(held: HeldApplication, change: Settle, context: Context): Promise<Plan> {
+  const {application, partitions: all, recovery} = held
+  const [{store}] = change.tables
   const job = migrationJob(application, store)
-  return withLock(application, {shared: request.dryRun}, async () => {
-    if (!request.dryRun) await recover(compactionJob(application))
-    const wasCut = !request.dryRun && (await recover(job)).wasCut !== null
-    const all = await openPartitions(application, scope)
-    const kept = listKept(job)
-    const chosen = keptFor(all, kept)
-    const stillVersioned = all.filter(
-      (partition) => isMigrated(partition, kept) && !chosen.some((old) => old.partition === partition),
+  const wasCut = recovery.wasCut !== null
+  const kept = listKept(job)
+  const chosen = keptFor(all, kept)
+  const stillVersioned = all.filter((each) => isMigrated(each, kept) && !chosen.some((old) => old.partition === each))
+  if (chosen.length === 0 && !wasCut && stillVersioned.some(({isSelected}) => isSelected)) {
+    throw refused(
+      `No old store of ${job.subject} is kept`,
+      "To go back, delete the application's state and let the old code replay the changelog.",
     )
-    if (chosen.length === 0 && !wasCut && stillVersioned.some(({isSelected}) => isSelected)) {
-      throw refused(
-        `No old store of ${job.subject} is kept`,
-        "To go back, delete the application's state and let the old code replay the changelog.",
-      )
-    }
-    for (const old of chosen) requireRevertible(old, request.force, context)
-    if (stillVersioned.length > 0) context.warn(`${store} stays versioned in ${taskNames(stillVersioned)}.`)
-    for (const {target, path} of orphans(all, kept)) {
-      context.warn(`${target} is gone, so its old store stays in ${path} until --finish.`)
-    }
-    if (!request.dryRun) {
-      await revertKept(job, chosen, (old) => restoreOffsets(old.partition, recallOffsets(old)))
-      await touchTasks(chosen.map(({partition}) => partition.task.directory))
-    }
-    const tables = tablesOf(all, chosen, request.dryRun ? 'planned' : 'rolled-back', ({bytes, partition}) => ({
-      bytesBefore: partition.store.diskBytes,
-      bytesAfter: bytes,
-    }))
-    return {tables, nextSteps: chosen.length > 0 || wasCut ? stepsAfterRollback(store, stillVersioned) : []}
-  })
+  }
+  for (const old of chosen) requireRevertible(old, change.force ?? false, context)
+  if (stillVersioned.length > 0) context.warn(`${store} stays versioned in ${taskNames(stillVersioned)}.`)
+  for (const {target, path} of orphans(all, kept))
+    context.warn(`${target} is gone, so its old store stays in ${path} until --finish.`)
+  return {
+    job,
+    revert: chosen.map((old) => ({...old, prepare: () => restoreOffsets(old.partition, recallOffsets(old))})),
+    async conclude() {
+      if (!change.dryRun) await touchTasks(chosen.map(({partition}) => partition.task.directory))
+      return {
+        tables: tablesOf(all, chosen, (present, old) => ({bytesBefore: present, bytesAfter: old})),
+        nextSteps: chosen.length > 0 || wasCut ? stepsAfterRollback(store, stillVersioned) : [],
+      }
+    },
+  }
 }
 
-export function finish(scope: Scope, request: MigrationRequest): Promise<MigrationReport> {
-  const [{application: name, store}] = request.tables
-  const application = applicationNamed(scope.layout, name)
-  const job = migrationJob(application, store)
-  return withLock(application, {shared: request.dryRun}, async () => {
-    const journal = (await journalsOf(application)).find(({subject}) => subject === job.subject)
-    if (journal?.unfinished && journal.unfinished !== 'drop') {
-      const {work, command} = describeUnfinished(journal)
-      throw refused(`${work} is unfinished, so the old store is still needed`, `Run "${command}" again first.`)
-    }
-    const all = await openPartitions(application, scope)
-    const kept = listKept(job)
-    const chosen = keptFor(all, kept)
-    if (!request.dryRun) await dropKept(job, [...chosen, ...orphans(all, kept)])
-    const tables = tablesOf(all, chosen, request.dryRun ? 'planned' : 'finished', ({bytes, partition}) => ({
-      bytesBefore: partition.store.diskBytes + bytes,
-      bytesAfter: partition.store.diskBytes,
-    }))
-    return {tables, nextSteps: []}
-  })
+export async function planFinish({application, partitions: all}: HeldApplication, {tables}: Settle): Promise<Plan> {
+  const job = migrationJob(application, tables[0].store)
+  const {journal} = new Workspace(job)
+  if (journal.unfinished && journal.unfinished !== 'drop')
+    throw unfinishedError(journal, ', so the old store is still needed')
+  const kept = listKept(job)
+  const chosen = keptFor(all, kept)
+  return {
+    job,
+    drop: [...chosen, ...orphans(all, kept)],
+    conclude: () => ({
+      tables: tablesOf(all, chosen, (present, old) => ({bytesBefore: present + old, bytesAfter: present})),
+    }),
+  }
 }
 
 function keptFor(all: readonly Partition[], kept: readonly Kept[]): KeptPartition[] {
@@ -112,13 +97,12 @@ function requireRevertible(kept: KeptPartition, force: boolean, context: Context
 function tablesOf(
   all: readonly Partition[],
   chosen: readonly KeptPartition[],
-  outcome: MigratedTable['outcome'],
-  sizesOf: (kept: KeptPartition) => Partial<MigratedTable>,
-): MigratedTable[] {
+  sizesOf: (presentBytes: number, oldBytes: number) => Partial<ChangedTable>,
+): ChangedTable[] {
   return all
     .filter(({isSelected}) => isSelected)
-    .map((partition) => {
-      const kept = chosen.find((old) => old.partition === partition)
-      return kept ? {...partition.store.id, outcome, ...sizesOf(kept)} : {...partition.store.id, outcome: 'unchanged'}
+    .map(({store}) => {
+      const old = chosen.find(({partition}) => partition.store === store)
+      return {...store.id, isChanged: old !== undefined, ...(old && sizesOf(store.diskBytes, old.bytes))}
     })
 }

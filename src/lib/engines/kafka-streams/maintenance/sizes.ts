@@ -1,5 +1,4 @@
 import {MEMTABLE_BYTES} from '../../../../backends/rocksdb/writer.js'
-import type {RecordBatch} from '../../../model/records.js'
 import {sum} from '../../../model/quantities.js'
 import {treeEntries} from '../../../system/local-tree.js'
 
@@ -7,13 +6,6 @@ import {treeEntries} from '../../../system/local-tree.js'
 const ROW_OVERHEAD_BYTES = 13
 // The MANIFEST, and a table's properties.
 const DATABASE_OVERHEAD_BYTES = 1500
-
-export function payloadBytes({count, keyStarts, keyEnds, valueStarts, valueEnds}: RecordBatch): number {
-  let bytes = 0
-  for (let index = 0; index < count; index++)
-    bytes += keyEnds[index] - keyStarts[index] + valueEnds[index] - valueStarts[index]
-  return bytes
-}
 
 /** About what a new database of these rows takes. Keys that share a prefix make it less. */
 export function databaseBytes(rows: number, payload: number): number {

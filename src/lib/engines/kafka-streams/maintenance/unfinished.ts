@@ -1,10 +1,9 @@
-import {refused} from '../../../model/errors.js'
 import type {Table} from '../../../model/table.js'
-import {describeUnfinished, jobsAt, type JobStatus} from '../../../replace/status.js'
+import {jobsAt, unfinishedError, type JobStatus} from '../../../replace/status.js'
 import type {Layout} from '../layout.js'
 
 /** `.statectl/` is in the `state.dir`, or else in an application's directory that is a mount point of its own. */
-export async function jobsOf({top, applications}: Layout): Promise<JobStatus[]> {
+export async function jobsOf({top, applications}: Pick<Layout, 'top' | 'applications'>): Promise<JobStatus[]> {
   const places = top.storage.remote ? [] : applications.filter(({path}) => path !== top.path)
   return (await Promise.all([top, ...places].map(jobsAt))).flat()
 }
@@ -20,11 +19,7 @@ export async function storesInTransit(jobs: readonly JobStatus[], {tasks}: Layou
       const target = directory.parent!.parent!.child(item.target)
       const task = tasks.find(({location}) => target.path.startsWith(`${location.path}/`))
       if (!task || (await target.stat())) continue
-      const {work, command} = describeUnfinished(journal!)
-      const error = refused(
-        `${work} is unfinished, and ${target.toString()} is not in place`,
-        `Run "${command}" again.`,
-      )
+      const error = unfinishedError(journal!, `, and ${target.toString()} is not in place`)
       tables.push({
         application: task.application?.name,
         store: target.name,

@@ -2,14 +2,14 @@ import {join} from 'node:path'
 import type {Backend} from '../../../../backends/backend.js'
 import {MemoryBackend} from '../../../../backends/memory.js'
 import {locate} from '../../../../backends/storage/locate.js'
-import {snapshotOfBackend} from '../../../engines/statectl/snapshot.js'
+import {writeCheckpoint} from '../../../checkpoints/write.js'
+import {tablesOfBackend} from '../../../engines/statectl/snapshot.js'
 import {silentContext} from '../../../model/context.js'
 import type {Location} from '../../../model/location.js'
 import {describeTable} from '../../../stores/description.js'
 import {newEntry, nextSpace, writeEntry, writeHeader} from '../../../stores/format/catalog.js'
 import {openState} from '../../../stores/state.js'
 import {TableLoader} from '../../../stores/table-loader.js'
-import {checkpointSnapshot} from '../../checkpoints/create.js'
 import {withSnapshot} from '../../open/open.js'
 import type {Subject} from '../backends/subject.js'
 import type {Job} from '../job.js'
@@ -74,7 +74,9 @@ export async function restores(stage: CheckpointStage): Promise<Workload> {
 }
 
 async function checkpoint(backend: Backend, root: Location): Promise<void> {
-  await checkpointSnapshot(snapshotOfBackend(backend), root, silentContext())
+  const source = {engine: 'statectl', location: `The ${backend.name} backend`}
+  const origin = {createdAt: Date.now(), source, isPartial: false, offsets: []}
+  await writeCheckpoint(root, {tables: tablesOfBackend(backend), warnings: []}, origin, silentContext())
 }
 
 function restore({checkpoints: address, storage = {}}: Job, backend: Backend): Promise<void> {

@@ -1,0 +1,42 @@
+import type {RecordBatch} from './records.js'
+import type {Kind, TableDescription, TableId} from './table.js'
+
+/** Nothing shows until `commit`, and without it the location stays as it was, or absent. */
+export interface Transaction {
+  readonly backend: string
+  /** What the location held before. */
+  readonly tables: readonly TableDescription[]
+  /** Makes the table if it is missing. One that exists keeps its settings, and takes on the offsets. */
+  load(table: TableDescription): TableSink
+  /** One put or delete, under the table's rules of time and retention. Not beside `load`. */
+  apply(table: TableId & {readonly kind: Kind}, edit: RecordEdit): EditOutcome
+  commit(): Promise<void>
+}
+
+/** Takes records as they are: retention rejects none of them, and the last of two with one identity stays. */
+export interface TableSink {
+  write(batch: RecordBatch): void
+  /** Records written. After a throw, the count of those before the one at fault. */
+  readonly written: number
+  /** How many of them took the place of another. */
+  readonly replaced: number
+  /** Entries that went to meet the store's maximum. */
+  readonly evicted: number
+}
+
+export interface RecordEdit {
+  readonly key: Buffer
+  /** Absent for a delete. */
+  readonly value?: Buffer
+  /** A record's or version's time, a window's start or a session's end. The default is now. */
+  readonly timestamp?: number
+  readonly sessionStart?: number
+}
+
+export interface EditOutcome {
+  readonly timestamp?: number
+  /** For a version that a later one supersedes. */
+  readonly validTo?: number
+  /** For a delete: whether there was anything to delete. */
+  readonly found?: boolean
+}

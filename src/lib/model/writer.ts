@@ -1,0 +1,139 @@
+import type {CarriedFile, Change, Intent} from './change.js'
+import type {Context} from './context.js'
+import type {JsonObject} from './json.js'
+import type {Location} from './location.js'
+import type {Outcome} from './outcome.js'
+import type {RecordBatch} from './records.js'
+import type {Table} from './table.js'
+import type {Transaction} from './transaction.js'
+
+/** All that an engine knows about writing. The driver in `rewrite/` does the rest. */
+export interface Writer {
+  /** Takes the engine's only lock, and then deals with what a killed run left. */
+  hold(at: Location, intent: Intent, context: HoldContext): Promise<Hold>
+}
+
+export interface HoldContext extends Context {
+  /** Called when the hold ends, however it ends, the latest first. */
+  onRelease(cleanup: () => void | Promise<void>): void
+}
+
+/** A location that nothing else can change, looked at afresh under the lock. It has the member that its intent needs. */
+export interface Hold {
+  /** Each table is replaced by itself, so that one which fails need not hold up the others. */
+  readonly keepsTablesApart?: boolean
+  /** Refuses what the engine could not take, and lays out the rest. Writes no data. */
+  plan?(change: Change): Promise<Plan>
+  /** For a backup: what the checkpoint is to hold. */
+  readonly source?: HeldSource
+  /** For an edit, where the engine can write in place atomically. */
+  readonly transaction?: Transaction
+}
+
+/** Names one piece of work, so that a later run finds what an earlier one left. */
+export interface Job {
+  /** The top of the tree: a local directory, which gets `.statectl/`. It is made if it is missing. */
+  readonly top: string
+  readonly operation: 'migrate' | 'compact' | 'restore'
+  /** What is worked on, as messages should name it, such as `shop/customers`. */
+  readonly subject: string
+}
+
+export interface Plan {
+  readonly job: Job
+  /** All are built, synced and compared before any is published. */
+  readonly parts?: readonly Part[]
+  /** About how much they write. */
+  readonly bytesNeeded?: number
+  /** Keep what the parts replace, until a later plan names it in `revert` or `drop`. */
+  readonly keepsOld?: boolean
+  readonly revert?: readonly Revert[]
+  readonly drop?: readonly Kept[]
+  /** Reads what the build would, and so fails where it would. Returns a closer `bytesNeeded`. */
+  rehearse?(copier: Copier): Promise<number>
+  /** A step that cannot be taken back. It comes after a rehearsal, and before any file is written. Also in a dry run. */
+  beforeWriting?(): Promise<void>
+  /** Called once all is published, or in a dry run at once. */
+  conclude(): Outcome | Promise<Outcome>
+}
+
+/** One file or directory to put in place. */
+export interface Part {
+  /** Below the job's top. It need not exist; if it does, the new data takes its owner and mode. */
+  readonly target: string
+  /** Creates it at `path`, through the copier, and closes it. 'discard' leaves the target as it is. */
+  build(path: string, copier: Copier): Promise<'discard' | void>
+  /** Files that vouch for the target, such as its offset. Taken away while it is, where there is no atomic exchange. */
+  readonly withdraw?: readonly string[]
+  /** Stored in the journal, for the run that finishes this one or reverts it. */
+  readonly details?: JsonObject
+}
+
+/** Old data that a plan kept. */
+export interface Kept {
+  readonly target: string
+  /** Where the old data is. */
+  readonly path: string
+  readonly bytes: number
+  /** The target was written to, or removed, since it was replaced. */
+  readonly targetHasChanged: boolean
+  readonly details: JsonObject
+}
+
+export interface Revert extends Kept {
+  /** Runs before the old data goes back, and again in the next run if this one is cut in between. */
+  prepare?(): Promise<void>
+}
+
+/** Whatever is written passes through this. It shows progress, hears Ctrl-C, and compares once the part is synced. */
+export interface Copier {
+  records(rows: Rows & ReadBack): Pass
+  files(files: readonly CarriedFile[], placeOf: (file: CarriedFile) => string): Promise<void>
+  /** A pass that writes nothing. */
+  measure(rows: Rows): Promise<Tally>
+  /** Closes what a `readBack` opened. */
+  afterComparing(cleanup: () => void): void
+}
+
+export interface Rows {
+  /** For messages. */
+  readonly name: string
+  readonly batches: AsyncIterable<RecordBatch> | Iterable<RecordBatch>
+  /** About how many records. */
+  readonly expected?: number
+}
+
+export interface ReadBack {
+  /** The same records, in any order, from what was written. */
+  readBack(): AsyncIterable<RecordBatch> | Iterable<RecordBatch>
+  /** Set where the records themselves, and not only the disk, can make the two differ: says how. */
+  readonly differsWhen?: string
+}
+
+export interface Tally {
+  readonly records: number
+  /** Of their keys and values. */
+  readonly bytes: number
+}
+
+/** The rows, counted as they pass. */
+export type Pass = AsyncIterable<RecordBatch> & Tally
+
+export interface SourceFile {
+  /** From the top of the engine's tree. */
+  readonly path: string
+  readonly location: Location
+  readonly bytes: number
+}
+
+export interface HeldSource {
+  readonly tables: readonly Table[]
+  /** The engine's own files, to be stored byte for byte. Absent: the tables are stored as records. */
+  readonly files?: readonly SourceFile[]
+  /** Recorded in the checkpoint, and repeated when it is listed or restored. */
+  readonly warnings: readonly string[]
+  /** Whether part of an application was left out, where only the engine can tell. */
+  readonly isPartial?: boolean
+  /** Called once all is read. Throws if the source changed in spite of the hold. */
+  confirm?(): Promise<void>
+}

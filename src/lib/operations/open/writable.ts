@@ -1,0 +1,21 @@
+import {locate} from '../../../backends/storage/locate.js'
+import {ENGINES, STORE_ENGINE} from '../../engines/registry.js'
+import type {Location} from '../../model/location.js'
+import type {Snapshot} from '../../model/snapshot.js'
+import type {Writable} from '../../rewrite/driver.js'
+
+/** Undefined where the engine has no writer. */
+export async function writableAt(location: Location | undefined, engine: string): Promise<Writable | undefined> {
+  const writer = await ENGINES.find(({name, writer}) => name === engine && writer)?.writer?.()
+  return location && writer && {location, writer}
+}
+
+/** Only files on a local disk can be locked and exchanged. */
+export function inPlace({heldAt, engine}: Snapshot): Promise<Writable | undefined> {
+  return writableAt(heldAt?.localPath === undefined ? undefined : heldAt, engine)
+}
+
+/** Records that are given no engine's format go into a statectl store. */
+export async function storeAt(address: string): Promise<Writable> {
+  return (await writableAt(await locate(address), STORE_ENGINE))!
+}

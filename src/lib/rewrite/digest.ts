@@ -1,0 +1,51 @@
+import {viewOf} from '../model/bytes.js'
+import {stringifyJson} from '../model/json.js'
+import {IDENTITY_FIELDS, type RecordBatch, type RecordDetails} from '../model/records.js'
+
+const FIELDS = ['validTo', 'expiresAt', ...IDENTITY_FIELDS] as const
+
+/** A checksum of a set of records that does not depend on their order, for comparing a copy with its source. */
+export class RecordDigest {
+  private count = 0
+  private sum = 0
+  private sumOfSquares = 0
+
+  add(batch: RecordBatch): void {
+    const [keys, values] = [viewOf(batch.keys), viewOf(batch.values)]
+    for (let index = 0; index < batch.count; index++) {
+      let hash = mixBytes(0x811c9dc5, keys, batch.keyStarts[index], batch.keyEnds[index])
+      hash = mixBytes(hash, values, batch.valueStarts[index], batch.valueEnds[index])
+      const timestamp = batch.timestamps?.[index]
+      if (typeof timestamp === 'number') hash = mix(mix(hash, timestamp | 0), (timestamp / 2 ** 32) | 0)
+      const text = (typeof timestamp === 'bigint' ? String(timestamp) : '') + spell(batch.details?.[index])
+      for (let at = 0; at < text.length; at++) hash = mix(hash, text.charCodeAt(at))
+      this.sum = (this.sum + hash) | 0
+      this.sumOfSquares = (this.sumOfSquares + Math.imul(hash, hash >>> 7)) | 0
+    }
+    this.count += batch.count
+  }
+
+  equals(other: RecordDigest): boolean {
+    return this.count === other.count && this.sum === other.sum && this.sumOfSquares === other.sumOfSquares
+  }
+}
+
+function spell(details: RecordDetails | undefined): string {
+  if (!details) return ''
+  let text = ''
+  for (const field of FIELDS) if (details[field] !== undefined) text += ` ${field}:${stringifyJson(details[field])}`
+  for (const {key, value} of details.headers ?? []) text += ` ${key}=${value?.toString('hex')}`
+  return text
+}
+
+function mixBytes(hash: number, bytes: DataView, start: number, end: number): number {
+  let at = start
+  for (; at + 4 <= end; at += 4) hash = mix(hash, bytes.getInt32(at, true))
+  for (; at < end; at++) hash = mix(hash, bytes.getUint8(at))
+  return mix(hash, end - start)
+}
+
+function mix(hash: number, item: number): number {
+  const product = Math.imul(hash ^ item, 0x9e3779b1)
+  return product ^ (product >>> 15)
+}

@@ -1,0 +1,80 @@
+import type {Change, Edit, Intent} from '../model/change.js'
+import type {Context} from '../model/context.js'
+import {unsupported} from '../model/errors.js'
+import type {Location} from '../model/location.js'
+import type {Outcome} from '../model/outcome.js'
+import type {Transaction} from '../model/transaction.js'
+import type {Hold, HoldContext, Writer} from '../model/writer.js'
+import {dropKept, revertKept} from '../replace/kept.js'
+import {freeBytes, requireFreeSpace} from '../system/free-space.js'
+import {ComparingCopier} from './copier.js'
+import {publish} from './publish.js'
+
+/** A location, and the writer of its engine. */
+export interface Writable {
+  readonly writer: Writer
+  readonly location: Location
+}
+
+export async function withHold<T>(
+  {writer, location}: Writable,
+  intent: Intent,
+  context: Context,
+  work: (hold: Hold) => Promise<T>,
+): Promise<T> {
+  const cleanups: (() => void | Promise<void>)[] = []
+  const release = async (): Promise<void> => {
+    try {
+      await cleanups.pop()?.()
+    } finally {
+      if (cleanups.length > 0) await release()
+    }
+  }
+  const held: HoldContext = {
+    signal: context.signal,
+    note: (message) => context.note(message),
+    warn: (message) => context.warn(message),
+    fail: (error) => context.fail(error),
+    progress: (...what) => context.progress(...what),
+    onRelease: (cleanup) => cleanups.push(cleanup),
+  }
+  try {
+    return await work(await writer.hold(location, intent, held))
+  } finally {
+    await release()
+  }
+}
+
+export function makeChange(writable: Writable, change: Change, context: Context): Promise<Outcome> {
+  return withHold(writable, change, context, (hold) => carryOut(hold, change, context))
+}
+
+/** Plan, rehearse, check the space, build aside, compare, publish. A crash at any point leaves each target whole. */
+export async function carryOut(hold: Hold, change: Change, context: Context): Promise<Outcome> {
+  const plan = await hold.plan!(change)
+  const {job, revert, drop} = plan
+  let {bytesNeeded} = plan
+  const bytesFree = bytesNeeded === undefined ? undefined : await freeBytes(job.top)
+  const isDoubtful = change.dryRun || plan.beforeWriting || (bytesNeeded ?? 0) > (bytesFree ?? Infinity)
+  if (isDoubtful && plan.rehearse) bytesNeeded = await plan.rehearse(new ComparingCopier(context))
+  if (bytesNeeded && (!change.dryRun || change.action === 'copy')) await requireFreeSpace(job.top, bytesNeeded)
+  await plan.beforeWriting?.()
+  if (!change.dryRun) await (revert ? revertKept(job, revert) : drop ? dropKept(job, drop) : publish(plan, context))
+  return {...(await plan.conclude()), bytesNeeded, bytesFree}
+}
+
+/** Commits unless the work throws, is interrupted or is a dry run. */
+export function transact<T>(
+  writable: Writable,
+  edit: Edit,
+  context: Context,
+  work: (transaction: Transaction) => T | Promise<T>,
+): Promise<T> {
+  return withHold(writable, edit, context, async ({transaction}) => {
+    if (!transaction) throw unsupported(writable.location, 'writing single records')
+    const result = await work(transaction)
+    context.signal.throwIfAborted()
+    if (!edit.dryRun) await transaction.commit()
+    return result
+  })
+}

@@ -326,6 +326,10 @@ describe('prune', () => {
     await expect(prune(`${address}/${B}`, {}, access)).rejects.toMatchObject({code: 'REFUSED'})
     allowOnly(`team/cp/${A}/`)
     await expect(prune(`${address}/${A}`, {}, access)).rejects.toThrow('may not be listed')
+    // ArkFlow would look for its root above a directory of this name.
+    await server.upload(root, `${address}s/checkpoints/prod/shop`)
+    allowOnly('team/cps/checkpoints/')
+    expect((await listCheckpoints(`${address}s/checkpoints`, access, recordingContext())).checkpoints).toHaveLength(2)
     allowOnly('team/cp/')
     const {checkpoints} = await listCheckpoints(address, access, recordingContext())
     expect(checkpoints.map(({status}) => status)).toEqual(['complete', 'complete'])

@@ -14,7 +14,9 @@ export function explainPartial(checkpoints: readonly Checkpoint[]): Checkpoint[]
     if (holds?.isPartial === false) holders.clear()
     for (const table of holds?.tables ?? []) holders.set(table, id)
     if (!holds?.isPartial) return checkpoint
-    const lacks = [...new Set([...holders.keys(), ...holds.leftOut])].filter((table) => holders.get(table) !== id)
+    const lacks = [...new Set([...holders.keys(), ...holds.leftOut])]
+      .filter((table) => holders.get(table) !== id)
+      .sort()
     const parts = [...groupBy(lacks, (table) => holders.get(table))].map(
       ([holder, tables]) => `${someOf(tables)}${holder ? ` (last backed up in ${holder})` : ''}`,
     )

@@ -72,6 +72,12 @@ export function hasCode(error: unknown, ...codes: string[]): boolean {
   return error instanceof Error && 'code' in error && codes.includes(String(error.code))
 }
 
+/** The disk or the server answered, and said no. */
+export function isDenied(error: unknown): boolean {
+  const cause = error instanceof Error ? error.cause : undefined
+  return hasCode(cause, 'EACCES') || (cause instanceof Error && 'status' in cause && cause.status === 403)
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
 }

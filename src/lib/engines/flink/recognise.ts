@@ -53,12 +53,6 @@ export function isLink({localPath}: Location): boolean {
   }
 }
 
-/** The disk or the server answered, and said no. */
-export function isDenied(error: unknown): boolean {
-  const cause = error instanceof Error ? error.cause : undefined
-  return hasCode(cause, 'EACCES') || (cause instanceof Error && 'status' in cause && cause.status === 403)
-}
-
 /** Parquet data sets have a `_metadata` too. One that is cut short or overwritten is still Flink's by its directory. */
 export async function isMetadata(file: Location, {bytes}: Entry): Promise<boolean> {
   if (isSnapshotName(file.parent?.name ?? '')) return true

@@ -49,7 +49,7 @@ export async function createCheckpoint(
   if (keepLast === undefined) return report
   try {
     // The lease keeps other writers safe, so no file need be spared for its age.
-    const {removed} = await pruneRoot(new OwnRoot(root), {keepLast, minAge: 0}, context)
+    const {removed} = await pruneRoot(new OwnRoot(root), {keepLast, minAge: 0, isQuiet: true}, context)
     return {...report, removed}
   } catch (error) {
     if (!(error instanceof StatectlError)) throw error

@@ -9,6 +9,8 @@ const DELETE_BATCH = 1000
 
 export interface PruneOptions extends PrunePolicy {
   readonly dryRun?: boolean
+  /** Does not repeat the warnings of the checkpoints that stay. */
+  readonly isQuiet?: boolean
   /** Shown the plan before anything is deleted. Throws to stop. */
   readonly approve?: (plan: PruneReport) => Promise<void>
 }
@@ -56,7 +58,7 @@ export async function pruneRoot(root: CheckpointRoot, options: PruneOptions, con
   if ('refusal' in rules) throw refused(`${root.location.toString()} cannot be pruned: ${rules.refusal}`)
   const makePlan = async (approved?: PrunePlan): Promise<PrunePlan> => {
     const plan = await planPrune(root, rules, options, approved)
-    for (const warning of plan.warnings) context.warn(warning)
+    for (const warning of options.isQuiet ? [] : plan.warnings) context.warn(warning)
     return plan
   }
   if (options.dryRun) return reportOf(await makePlan(), true)

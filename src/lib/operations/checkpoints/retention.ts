@@ -94,11 +94,11 @@ function seriesOf(candidates: readonly Candidate[], {sameApplication}: Retention
 /** The newest that holds each table, and the newest that is not partial. */
 function lastBackupsAmong(whole: readonly Checkpoint[]): Map<Checkpoint, string> {
   const reasons = new Map<Checkpoint, string>()
-  const full = whole.findLast(({holds}) => holds?.isPartial === false)
-  if (full) reasons.set(full, 'the last full backup')
   const holders = new Map(whole.flatMap((one) => one.holds?.tables.map((table) => [table, one] as const) ?? []))
   for (const [holder, held] of groupBy(holders, ([, one]) => one))
     reasons.set(holder, `the last backup of ${someOf(held.map(([table]) => table))}`)
+  const full = whole.findLast(({holds}) => holds?.isPartial === false)
+  if (full) reasons.set(full, 'the last full backup')
   return reasons
 }
 

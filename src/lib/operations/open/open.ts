@@ -3,7 +3,7 @@ import type {CheckpointRoot} from '../../model/checkpoint.js'
 import {compareText} from '../../model/collections.js'
 import type {Context} from '../../model/context.js'
 import type {OpenOptions, Site} from '../../model/engine.js'
-import {notFound, type StatectlError} from '../../model/errors.js'
+import {isDenied, notFound, type StatectlError} from '../../model/errors.js'
 import type {Location} from '../../model/location.js'
 import {shareOf} from '../../model/shard.js'
 import type {Snapshot} from '../../model/snapshot.js'
@@ -28,13 +28,19 @@ export function openOptions(access: Access, offered: TableId[] = []): OpenOption
 
 /** Asks each engine in turn. Throws NOT_FOUND when none knows the site. */
 async function recognise(site: Site, options: OpenOptions): Promise<Recognised> {
+  let denial: StatectlError | undefined
+  // An engine may look above the site for its root, where credentials that are limited to the site see nothing.
+  const passOverDenial = (error: StatectlError): undefined => {
+    if (!isDenied(error) || `${error.file}/`.startsWith(`${site.location.toString()}/`)) throw error
+    denial ??= error
+  }
   for (const engine of ENGINES) {
-    const root = await engine.openCheckpoints?.(site, options)
+    const root = await engine.openCheckpoints?.(site, options).catch(passOverDenial)
     if (root) return {root}
     const snapshot = await engine.openSnapshot?.(site, options)
     if (snapshot) return {snapshot}
   }
-  throw unrecognised(site)
+  throw denial ?? unrecognised(site)
 }
 
 /** Opens any address, narrowed to the selected tables in order of name. The caller closes it. */

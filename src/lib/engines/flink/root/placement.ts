@@ -1,10 +1,10 @@
 import {locateLocal} from '../../../../backends/storage/locate.js'
 import {groupBy} from '../../../model/collections.js'
+import {isDenied} from '../../../model/errors.js'
 import {staysInside, type Location} from '../../../model/location.js'
 import type {Entry} from '../../../model/storage.js'
 import type {FileStream} from '../metadata/model.js'
 import {JOB_DIRECTORY, SAVEPOINT_DIRECTORY} from '../names.js'
-import {isDenied} from '../recognise.js'
 import {absoluteAddress, canonicalOf, lastName, reachFrom, splitRecorded, type RecordedPath} from './addresses.js'
 
 type Named = Pick<FileStream, 'path' | 'isRelative'>

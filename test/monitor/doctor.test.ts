@@ -6,6 +6,8 @@ import {silentContext} from '../../src/lib/model/context.js'
 import {diagnose} from '../../src/lib/operations/monitor/doctor.js'
 import {thresholdsOf} from '../../src/lib/operations/monitor/thresholds.js'
 import {tryLockFile} from '../../src/lib/system/locks.js'
+import {bytes, checkpoint, i64, stateOf} from '../kafka-streams/support.js'
+import {flushRows, numberedRows, withRocksDb} from '../rocksdb/support.js'
 import {statectl, succeed} from '../support/cli.js'
 import {faultAt} from '../support/crashes.js'
 import {filesBelow, fixture, flipByte, scratchCopy, scratchDirectory, treeState} from '../support/files.js'
@@ -117,6 +119,64 @@ describe('Kafka Streams', () => {
     const {top} = shop()
     expect(await codes(top, {minStoreBytes: 0, tombstoneShare: 0.01})).toEqual(['warning tombstones'])
     expect(await codes(top, {freeDiskShare: 1})).toEqual(['warning low-disk'])
+  })
+})
+
+describe('advice comes from the engine', () => {
+  it.each([
+    ['kafka-streams/shop', /customers.*\.sst$/, 'so that it replays'],
+    ['kafka-streams/shop/shop/1_0/rocksdb/customers', /\.sst$/, 'Copy the store again'],
+    ['rocksdb/format-7', /\.sst$/, 'ldb repair'],
+    ['rocksdb/format-7', /^MANIFEST/, 'ldb repair'],
+  ])('for %s with %s cut short', async (path, file, advice) => {
+    const top = scratchCopy(fixture(path))
+    truncateSync(
+      join(
+        top,
+        filesBelow(top).find((name) => file.test(name))!,
+      ),
+      30,
+    )
+    for (const name of filesBelow(top)) utimesSync(join(top, name), LONG_AGO, LONG_AGO)
+    expect(await findings(top, {staleTaskAfter: '9999w'})).toMatchObject([
+      {code: 'damaged', hint: expect.stringContaining(advice)},
+    ])
+  })
+
+  it('for a Flink snapshot that does not open', async () => {
+    const top = scratchCopy(fixture('flink', 'checkpoints'))
+    const metadata = join(
+      top,
+      filesBelow(top).find((name) => name.endsWith('_metadata'))!,
+    )
+    truncateSync(metadata, 30)
+    expect(await findings(join(metadata, '..'))).toMatchObject([
+      {code: 'damaged', hint: expect.stringContaining('Delete nothing')},
+    ])
+  })
+})
+
+describe('a store that is mostly overwritten', () => {
+  const plain = numberedRows(50, 'value')
+  const versioned = plain.map(([key, value]) => [bytes(i64(-1), key), bytes(i64(5), value)] as const)
+
+  it.each([
+    ['app/0_0/rocksdb/totals', plain, 'statectl compact'],
+    ['app/0_0/rocksdb/prices', versioned, 'statectl compact'],
+    ['plain', plain, 'ldb compact'],
+  ])('is found in %s', async (name, rows, advice) => {
+    const path = join(await stateOf({[name]: null, 'app/0_0/.checkpoint': checkpoint('source 0 5')}), name)
+    // One more, and RocksDB would compact them.
+    await withRocksDb(path, {}, async (database) => {
+      for (let round = 0; round < 3; round++) await flushRows(database, rows)
+    })
+    expect(await findings(path, {minStoreBytes: 0})).toMatchObject([
+      {code: 'tombstones', message: expect.stringContaining('67%'), hint: expect.stringContaining(advice)},
+    ])
+  })
+
+  it('is not one of merge operands', async () => {
+    expect(await findings(fixture('rocksdb', 'escapes'), {minStoreBytes: 0})).toEqual([])
   })
 })
 

@@ -41,6 +41,8 @@ export class ColumnFamily {
   /** Why it cannot be read: a missing file, or a feature that we lack. Every method throws this. */
   readonly error: StatectlError | undefined
   private readonly id: number
+  /** Known once a scan has gone through all of it. */
+  private liveRows: number | undefined
   private knownStatistics: FamilyStatistics | undefined
 
   constructor(
@@ -59,6 +61,8 @@ export class ColumnFamily {
   async *scan(query: FamilyQuery = {}): AsyncGenerator<RecordBatch> {
     const {to, reverse = false, expected} = query
     let {from, before} = query
+    const isWhole = !from && !before && !to
+    let rows = 0
     if (to && (!before || to.compare(before) < 0)) before = keyAfter(to)
     for (let reopens = 0; !from || !before || from.compare(before) < 0; reopens++) {
       const version = this.versions.current
@@ -67,8 +71,10 @@ export class ColumnFamily {
           if (reverse) before = keyAt(batch, batch.count - 1)
           else from = keyAfter(keyAt(batch, batch.count - 1))
           reopens = 0
+          rows += batch.count
           yield batch
         }
+        if (isWhole) this.liveRows = rows
         return
       } catch (error) {
         await this.reopenAfter(error, version, reopens)
@@ -79,6 +85,11 @@ export class ColumnFamily {
   async get(key: Buffer): Promise<Buffer | undefined> {
     for await (const batch of this.scan({from: key, to: key, expected: 1})) return valueAt(batch, 0)
     return undefined
+  }
+
+  async countRows(): Promise<number> {
+    if (this.liveRows === undefined) for await (const batch of this.scan()) void batch
+    return this.liveRows ?? 0
   }
 
   /** From table properties, with one small read a file. */

@@ -1,9 +1,13 @@
+import {mapConcurrently} from '../../lib/model/collections.js'
 import {sum} from '../../lib/model/quantities.js'
 import type {TableEstimate} from '../../lib/model/table.js'
+import type {ColumnFamily} from './column-family.js'
 import type {Memtable} from './log/memtable.js'
 import type {ChecksumName} from './table/checksum.js'
 import type {Footer} from './table/footer.js'
 import type {TableProperties} from './table/properties.js'
+
+const CONCURRENT_FAMILIES = 4
 
 export interface FamilyStatistics {
   /** Stored entries of every type, with overwritten values and deletions. */
@@ -31,7 +35,7 @@ export function summariseFamily(
     entries: sum(all, ({entries}) => entries) + (memtable?.entries ?? 0),
     deletions: sum(all, ({deletions}) => deletions) + (memtable?.deletions ?? 0),
     rangeDeletions: sum(all, ({rangeDeletions}) => rangeDeletions) + (memtable?.tombstones.length ?? 0),
-    mergeOperands: sum(all, ({mergeOperands}) => mergeOperands),
+    mergeOperands: sum(all, ({mergeOperands}) => mergeOperands) + (memtable?.mergeOperands ?? 0),
     rawBytes: sum(all, ({rawBytes}) => rawBytes) + sum(blobFiles, ({liveBytes}) => liveBytes) + (memtable?.bytes ?? 0),
     compressions: distinct([
       ...all.flatMap(({compressions}) => compressions),
@@ -42,10 +46,17 @@ export function summariseFamily(
   }
 }
 
-/** As RocksDB estimates: each deletion hides one value. Overwritten values cannot be told from live ones. */
-export function estimateOf(families: readonly FamilyStatistics[]): Required<TableEstimate> {
-  const entries = sum(families, (family) => family.entries)
-  const tombstones = sum(families, (family) => family.deletions)
-  const records = Math.max(entries - 2 * tombstones, 0)
-  return {records, tombstones, deadShare: entries === 0 ? 0 : 1 - records / entries}
+/** As RocksDB estimates: each deletion hides one value. Only a count of the rows tells overwritten values from live ones. */
+export async function estimateOf(families: readonly ColumnFamily[], exact = false): Promise<Required<TableEstimate>> {
+  const all = await mapConcurrently(families, CONCURRENT_FAMILIES, (family) => family.statistics())
+  const entries = sum(all, (family) => family.entries)
+  const tombstones = sum(all, (family) => family.deletions)
+  const counts = exact ? await mapConcurrently(families, 1, (family) => family.countRows()) : [entries - 2 * tombstones]
+  const records = Math.max(
+    sum(counts, (count) => count),
+    0,
+  )
+  // Merge operands are many entries to a row, and all are alive.
+  const alive = records + (exact ? sum(all, (family) => family.mergeOperands) : 0)
+  return {records, tombstones, deadShare: alive >= entries ? 0 : 1 - alive / entries}
 }

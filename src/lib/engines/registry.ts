@@ -2,7 +2,7 @@ import type {Engine} from '../model/engine.js'
 import {arkflow} from './arkflow/index.js'
 import {flink, flinkFurtherDown} from './flink/index.js'
 import {foreignDatabases} from './foreign/index.js'
-import {kafkaStreams} from './kafka-streams/index.js'
+import {copiedKafkaStore, kafkaStreams} from './kafka-streams/index.js'
 import {laminarDb} from './laminardb/index.js'
 import {plainRocksDb} from './rocksdb/index.js'
 import {ownCheckpoints} from '../checkpoints/index.js'
@@ -15,6 +15,7 @@ export const ENGINES: readonly Engine[] = [
   ownStores,
   ownCheckpoints,
   kafkaStreams,
+  copiedKafkaStore,
   plainRocksDb,
   flink,
   arkflow,

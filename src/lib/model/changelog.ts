@@ -82,3 +82,13 @@ export function isInRange(next: number, {start, end}: LogRange): boolean {
 export function nextOffset({next}: ChangelogPosition, {end}: LogRange): number | undefined {
   return next ?? (end === 0 ? 0 : undefined)
 }
+
+/** A partition of a changelog. It has no start or end if the broker does not know it. */
+export type LogStanding = {
+  readonly topic: string
+  readonly partition: number
+  /** The first that the table has not applied. */
+  readonly nextOffset?: number
+  readonly startOffset?: number
+  readonly endOffset?: number
+}

@@ -1,3 +1,5 @@
+import type {Advice} from './capabilities/examine.js'
+import type {RestoreCapability} from './capabilities/restore.js'
 import type {CheckpointRoot} from './checkpoint.js'
 import type {Location} from './location.js'
 import type {Memo} from './memo.js'
@@ -17,7 +19,7 @@ export interface Site {
 export interface OpenOptions {
   /** Ask before doing work for a table. Leaving an unwanted one out is optional: the caller filters again. */
   readonly wants?: (table: TableId) => boolean
-  /** Settles the kind where the files leave it in doubt. */
+  /** Settles the kind where the files leave it in doubt. The caller refuses a table of any other. */
   readonly kind?: Kind
   /** Operator uids, to name operators that are recorded only by hash. */
   readonly uids?: readonly string[]
@@ -37,6 +39,8 @@ export interface OpenOptions {
  */
 export interface Engine {
   readonly name: string
+  /** Here and not on a snapshot, since damage may keep one from opening. */
+  readonly advice: Advice
   openSnapshot?(site: Site, options: OpenOptions): Promise<Snapshot | undefined>
   openCheckpoints?(site: Site, options: OpenOptions): Promise<CheckpointRoot | undefined>
   readonly writer?: () => Promise<Writer>

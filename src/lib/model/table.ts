@@ -92,7 +92,8 @@ export interface Table extends TableId {
   readonly warnings?: readonly string[]
   /** A table that can be read only in part yields all that it can, and then throws PARTIAL with the reason. */
   scan(query: ScanQuery): AsyncIterable<RecordBatch>
-  estimate?(): Promise<TableEstimate>
+  /** `exact` may cost a pass over the table, unless it has just been read whole, and then counts overwritten values as dead. */
+  estimate?(exact?: boolean): Promise<TableEstimate>
   /** Cheap, and equal for two tables only if their records are equal. Undefined when nothing proves that. */
   fingerprint?(): Promise<string | undefined>
   /** In key order, covering every record. `diff` does not read a run that both sides have. */

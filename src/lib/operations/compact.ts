@@ -34,7 +34,7 @@ export function compact(address: string, access: Access, dryRun: boolean, contex
     const writable = await inPlace(snapshot)
     if (!writable) {
       throw new StatectlError('UNSUPPORTED', `${location} holds ${engine} state that statectl cannot compact`, {
-        hint: 'It compacts Kafka Streams directories and its own stores, on a local disk.',
+        hint: 'It compacts its own stores, and those of Kafka Streams inside their state.dir, on a local disk.',
       })
     }
     const change: Compaction = {action: 'compact', tables, dryRun}

@@ -2,6 +2,7 @@ import {partitionName, type Broker} from '../model/changelog.js'
 import type {Context} from '../model/context.js'
 import {survivable} from '../model/errors.js'
 import {sum} from '../model/quantities.js'
+import type {Snapshot} from '../model/snapshot.js'
 import type {Offset, Table} from '../model/table.js'
 import type {Access} from './open/access.js'
 import {withInstances} from './open/instances.js'
@@ -27,7 +28,7 @@ export function listTables(
   broker?: Broker,
 ): Promise<SnapshotSummary> {
   return withSnapshot(address, access, context, async (snapshot) =>
-    summariseSnapshot(snapshot, await complete(snapshot.tables.map(summariseTable), snapshot.tables, context, broker)),
+    summariseSnapshot(snapshot, await complete(snapshot.tables.map(summariseTable), [snapshot], context, broker)),
   )
 }
 
@@ -47,7 +48,12 @@ export function listInstances(
       location: address,
       behind: behind[index],
     }))
-    const copies = await complete(summaries, tables, context, broker)
+    const copies = await complete(
+      summaries,
+      instances.map(({snapshot}) => snapshot),
+      context,
+      broker,
+    )
     const engines = new Set(instances.map(({snapshot}) => snapshot.engine))
     return {
       engine: engines.size === 1 ? [...engines][0] : 'mixed',
@@ -81,24 +87,23 @@ function distancesToNewest(tables: readonly Table[]): (number | undefined)[] {
 /** Reports unreadable tables, and adds the lag. A broker that fails takes away only that. */
 async function complete<Summary extends TableSummary & {location?: string}>(
   summaries: Summary[],
-  tables: readonly Table[],
+  snapshots: readonly Snapshot[],
   context: Context,
   broker?: Broker,
 ): Promise<Summary[]> {
+  const tables = snapshots.flatMap((snapshot) => snapshot.tables)
+  const owners = snapshots.flatMap((snapshot) => snapshot.tables.map(() => snapshot))
   for (const {error} of tables) if (error) context.fail(error)
   if (!broker) return summaries
-  const [{LagMeter}, {lagsOf}, {checkOffsets}] = await Promise.all([
-    import('../broker/lag.js'),
-    import('./monitor/lag.js'),
-    import('./monitor/changelog-checks.js'),
-  ])
+  const [{LagMeter}, {lagsOf}] = await Promise.all([import('../broker/lag.js'), import('./monitor/lag.js')])
   try {
     const changelogs = tables.map(({changelog}) => changelog)
     const lags = await lagsOf(changelogs, new LagMeter(broker))
     const withLag = summaries.map((summary, index) => ({...summary, ...lags[index]}))
-    for (const summary of withLag) {
+    for (const [index, summary] of withLag.entries()) {
       const place = summary.location === undefined ? '' : `${summary.location}: `
-      for (const {where, message} of checkOffsets(summary)) context.warn(`${place}${where}: ${message}`)
+      const alerts = (await owners[index].examination?.())?.alerts?.([summary], owners[index].location) ?? []
+      for (const {where, message} of alerts) context.warn(`${place}${where}: ${message}`)
     }
     if (lags.every(({changelog}) => !changelog)) context.note('None of these stores has a changelog on the broker.')
     return withLag

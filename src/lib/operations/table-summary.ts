@@ -1,16 +1,7 @@
+import type {LogStanding} from '../model/changelog.js'
 import type {Json} from '../model/json.js'
 import type {Snapshot} from '../model/snapshot.js'
 import type {Kind, Offset, Table, TableId} from '../model/table.js'
-
-/** A partition of a changelog. It has no start or end if the broker does not know it. */
-export type LogStanding = {
-  readonly topic: string
-  readonly partition: number
-  /** The first that the table has not applied. */
-  readonly nextOffset?: number
-  readonly startOffset?: number
-  readonly endOffset?: number
-}
 
 /** What a broker adds to a table's entry. */
 export type TableLag = {

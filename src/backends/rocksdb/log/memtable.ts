@@ -4,6 +4,7 @@ import {
   compareEntries,
   DELETE,
   haveSameKey,
+  MERGE,
   RANGE_DELETE,
   SINGLE_DELETE,
   takeRun,
@@ -18,6 +19,7 @@ export class Memtable {
   readonly tombstones: RangeTombstone[] = []
   entries = 0
   deletions = 0
+  mergeOperands = 0
   bytes = 0
   private readonly unsorted = new BatchBuilder()
   private sorted: Run[] | undefined
@@ -27,6 +29,7 @@ export class Memtable {
     this.entries++
     this.bytes += key.length + value.length
     if (type === DELETE || type === SINGLE_DELETE || type === RANGE_DELETE) this.deletions++
+    if (type === MERGE) this.mergeOperands++
     if (type === RANGE_DELETE) {
       this.tombstones.push({from: Buffer.from(key), before: Buffer.from(value), sequence})
       return

@@ -9,6 +9,11 @@ export const flinkFurtherDown = engineFor(isAboveFlinkSite)
 function engineFor(recognises: (site: Site) => Promise<boolean>): Engine {
   return {
     name: 'flink',
+    advice: {
+      damaged:
+        'Put the file back from a copy, or start the job from another checkpoint or savepoint. Delete nothing: checkpoints share files.',
+      staleCheckpoint: 'Check that the job still runs, and look at its failed checkpoints in the web UI.',
+    },
     async openCheckpoints(site, options) {
       if (!(await recognises(site))) return undefined
       const {openRoot} = await import('./root/root.js')

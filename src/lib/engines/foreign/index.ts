@@ -9,6 +9,7 @@ const LMDB_MAGIC = /^(?:.{8}){3,6}?(?:dec0efbe|beefc0de)/
 /** Other programs' SQLite and LMDB files, read-only. */
 export const foreignDatabases: Engine = {
   name: 'foreign',
+  advice: {damaged: 'Restore it from a backup, or try the recovery tools of SQLite or LMDB on a copy.'},
   async openSnapshot(site, options) {
     const file = databaseFile(site)
     if (!file) return undefined

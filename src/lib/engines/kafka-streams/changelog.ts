@@ -4,14 +4,14 @@ import type {TaskDirectory} from './layout.js'
 import type {TaskStore} from './task.js'
 
 /** A task stores the last offset that it applied, and a global store the next one to read. */
-export function changelogOf({id, offsets}: TaskStore, task: TaskDirectory): ChangelogPosition[] {
+export function changelogOf({id, offsets}: TaskStore, task?: TaskDirectory): ChangelogPosition[] {
   const suffix = `-${id.store}-changelog`
-  if (offsets.length === 0 && id.partition !== null && task.application)
+  if (offsets.length === 0 && id.partition !== null && task?.application)
     return [{topic: topicPrefix(task) + suffix, partition: id.partition, role: 'assumed'}]
   return offsets.map(({topic, partition, offset}) => ({
     topic,
     partition,
-    next: offset < 0 ? undefined : Number(offset) + Number(!task.isGlobal),
-    role: topic.endsWith(suffix) && !task.isGlobal ? 'own' : 'source',
+    next: offset < 0 ? undefined : Number(offset) + Number(!task?.isGlobal),
+    role: topic.endsWith(suffix) && !task?.isGlobal ? 'own' : 'source',
   }))
 }

@@ -65,6 +65,12 @@ export function segmentStart(store: string, name: string): number | undefined {
   return Number.isNaN(start) ? Date.UTC(year, month - 1, day, hour, minute) : start
 }
 
+/** The same for a name alone, where no directory above it tells the store's. */
+export function anySegment(name: string): {store: string; start: number} | undefined {
+  const store = /^(.+)(?:[.:]\d+|-\d{12})$/.exec(name)?.[1]
+  return store === undefined ? undefined : {store, start: segmentStart(store, name)!}
+}
+
 function layoutOf(tasks: TaskDirectory[], application = tasks[0].application): Layout {
   const top = application ? (application.parent ?? application) : tasks[0].location
   return {top, applications: application ? [application] : [], tasks, unreadable: []}

@@ -26,12 +26,9 @@ export async function openState(location: Location, layout: Layout, options: Ope
   return {
     engine: 'kafka-streams',
     location: location.toString(),
-    tables: [...tablesOf(tasks, options.kind), ...(await storesInTransit(jobs, layout))],
+    tables: [...tablesOf(tasks), ...(await storesInTransit(jobs, layout))],
     offsets: unclaimed.length > 0 ? unclaimed : undefined,
-    examination: async () => {
-      const {examineTasks} = await import('./examine.js')
-      return {examine: ({staleTaskAfter}) => examineTasks(layout, tasks, staleTaskAfter)}
-    },
+    examination: async () => (await import('./checks/index.js')).examinationOf(layout, tasks),
     heldAt: location,
     migrationsBegun: jobs.flatMap(({journal}) => (journal?.operation === 'migrate' ? journal.subject : [])),
     problems: [...problems, ...tasks.flatMap((task) => task.problems)],
@@ -45,14 +42,14 @@ export async function openState(location: Location, layout: Layout, options: Ope
   }
 }
 
-export function tablesOf(tasks: readonly Task[], kind: Kind | undefined): Table[] {
+export function tablesOf(tasks: readonly Task[]): Table[] {
   const certain = tasks.flatMap(({stores}) => stores).filter(({format}) => !format.isBlank && !format.doubt)
   const agreedKinds = new Map<string, Kind>()
   for (const [name, [first, ...others]] of groupBy(certain, siblingKey)) {
     if (others.every(({format}) => format.kind === first.format.kind)) agreedKinds.set(name, first.format.kind)
   }
   return tasks.flatMap(({stores, directory}) =>
-    stores.map((store) => storeTable(withKindOfSiblings(store, agreedKinds.get(siblingKey(store))), directory, kind)),
+    stores.map((store) => storeTable(withKindOfSiblings(store, agreedKinds.get(siblingKey(store))), directory)),
   )
 }
 

@@ -1,7 +1,6 @@
 import {estimateOf} from '../../../backends/rocksdb/statistics.js'
-import {mapConcurrently} from '../../model/collections.js'
 import type {RecordBatch} from '../../model/records.js'
-import type {Kind, ScanQuery, Table, TableEstimate} from '../../model/table.js'
+import type {ScanQuery, Table, TableEstimate} from '../../model/table.js'
 import {changelogOf} from './changelog.js'
 import type {TaskDirectory} from './layout.js'
 import {dataFamilies, scanFamilies} from './records/families.js'
@@ -10,10 +9,8 @@ import {scanVersioned} from './records/versioned.js'
 import type {OpenStore} from './store.js'
 import type {TaskStore} from './task.js'
 
-const CONCURRENT_FAMILIES = 4
-
-/** `askedKind` is what `--kind` said, if anything. */
-export function storeTable(store: TaskStore, task: TaskDirectory, askedKind?: Kind): Table {
+/** A store that was copied alone has no task. */
+export function storeTable(store: TaskStore, task?: TaskDirectory): Table {
   const {id, format, diskBytes, offsets, position, error, directory, segments} = store
   return {
     ...id,
@@ -25,17 +22,17 @@ export function storeTable(store: TaskStore, task: TaskDirectory, askedKind?: Ki
     position,
     error,
     facts: {
-      task: task.location.name,
-      topology: task.topology,
+      task: task?.location.name,
+      topology: task?.topology,
       segments: directory.isSegmented ? segments.length : undefined,
       timeOrdered: format.keys?.isTimeOrdered || undefined,
       headersAware: format.values.offers.hasHeaders || undefined,
       halfUpgraded: segments.some(({database}) => dataFamilies(database).filter(hasTables).length > 1) || undefined,
       kindInDoubt: format.doubt === undefined ? undefined : true,
     },
-    warnings: warningsOf(store, askedKind),
+    warnings: warningsOf(store),
     scan: (query) => scanStore(store, query),
-    estimate: () => estimate(store),
+    estimate: (exact) => estimate(store, exact),
     fingerprint: () => fingerprint(store),
   }
 }
@@ -53,19 +50,18 @@ function hasTables({tableCount}: {tableCount: number}): boolean {
   return tableCount > 0
 }
 
-function warningsOf({format, segments, stored, error}: OpenStore, askedKind: Kind | undefined): string[] {
+function warningsOf({format, segments, stored}: OpenStore): string[] {
   const {kind, doubt} = format
   const warnings = segments.flatMap(({database}) => database.warnings)
   if (doubt !== undefined) warnings.push(`${doubt}. Read as ${kind}; --kind decides.`)
-  else if (askedKind && askedKind !== kind && !error) warnings.push(`its files show a ${kind} store, not ${askedKind}.`)
   if (stored?.isMarkedOpen) warnings.push('it is in use or was not closed cleanly, so its last writes may be missing.')
   return warnings
 }
 
-async function estimate({segments, format, error}: OpenStore): Promise<TableEstimate> {
+async function estimate({segments, format, error}: OpenStore, exact?: boolean): Promise<TableEstimate> {
   if (error) throw error
   const families = segments.flatMap(({database}) => dataFamilies(database))
-  const figures = estimateOf(await mapConcurrently(families, CONCURRENT_FAMILIES, (family) => family.statistics()))
+  const figures = await estimateOf(families, exact)
   // Rows of history, or of an index, would be counted as records.
   return format.kind === 'versioned' || format.keys?.isTimeOrdered ? {...figures, records: undefined} : figures
 }

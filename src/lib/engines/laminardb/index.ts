@@ -2,6 +2,7 @@ import type {Engine} from '../../model/engine.js'
 
 export const laminarDb: Engine = {
   name: 'laminardb',
+  advice: {damaged: 'Put the file back from a copy, or recover from another checkpoint.'},
   openCheckpoints: async (site) => (await import('./recognise.js')).findCheckpoints(site),
   openSnapshot: async (site, options) => (await import('./recognise.js')).findSnapshot(site, options),
 }

@@ -29,7 +29,7 @@ function familyTable(family: ColumnFamily): Table {
     error: family.error,
     facts: {sstFiles: family.tableCount},
     scan: ({from, to, reverse, expected}) => family.scan({from, to, reverse, expected}),
-    estimate: async () => estimateOf([await family.statistics()]),
+    estimate: (exact) => estimateOf([family], exact),
     fingerprint: () => family.fingerprint(),
   }
 }

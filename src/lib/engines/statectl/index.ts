@@ -5,6 +5,10 @@ import {DATA_DIRECTORY, FORMAT_FILE} from '../../stores/names.js'
 
 export const ownStores: Engine = {
   name: 'statectl',
+  advice: {
+    damaged: 'Restore a backup with "statectl checkpoints restore ROOT DEST --force".',
+    deadSpace: 'Run "statectl compact" on the store, on its own disk, while nothing writes to it.',
+  },
   async openSnapshot(site) {
     const root = await rootOf(site)
     return root && (await import('./snapshot.js')).openStores(root)

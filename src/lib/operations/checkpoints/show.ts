@@ -6,7 +6,7 @@ import type {Offset} from '../../model/table.js'
 import type {Access} from '../open/access.js'
 import {chooseCheckpoint} from '../open/choose-checkpoint.js'
 import {compareTables, openCheckpointRoot, openOptions} from '../open/open.js'
-import {isSelected, requireMatches} from '../open/selection.js'
+import {isSelected, kindMisfit, requireMatches} from '../open/selection.js'
 import {summariseTable, type TableSummary} from '../table-summary.js'
 import {chooseWhole, damageOf} from './choose-whole.js'
 import {Inventory} from './inventory.js'
@@ -45,13 +45,13 @@ export async function showCheckpoint(address: string, access: Access, context: C
   if (snapshot) requireMatches(snapshot.tables, access, address)
 
   const tables = snapshot?.tables ?? []
+  const selected = tables.filter((table) => isSelected(table, access))
+  const misfit = kindMisfit(selected, access)
+  if (misfit) throw misfit
   return {
     entry: describeCheckpoint(root.engine, checkpoint, inventory),
     facts: {...checkpoint.facts, ...snapshot?.facts},
-    tables: tables
-      .filter((table) => isSelected(table, access))
-      .sort(compareTables)
-      .map(summariseTable),
+    tables: selected.sort(compareTables).map(summariseTable),
     offsets: distinct([...(snapshot?.offsets ?? []), ...tables.flatMap(({offsets}) => offsets)]),
     files: checkpoint.files.map((file) => ({
       path: file.path,

@@ -1,25 +1,25 @@
-import type {Finding} from '../../model/capabilities/examine.js'
+import type {Advice, Finding} from '../../model/capabilities/examine.js'
 import {groupBy} from '../../model/collections.js'
 import {formatBytes, formatCount, sum} from '../../model/quantities.js'
-import {commandLine} from '../../model/shell.js'
+import {commandLine, storeCommand} from '../../model/shell.js'
 import {storeName, tableName} from '../../model/table.js'
 import {formatAge} from '../../model/time.js'
-import {checkOffsets} from './changelog-checks.js'
+import type {Look} from './observe.js'
 import type {LocationSample, RootSample, Sample, TableSample} from './sample.js'
 import type {Thresholds} from './thresholds.js'
 
-/** All that can be told from a sample alone. */
-export function checkLocation(sample: LocationSample, limits: Thresholds, now: number): Finding[] {
+/** All that can be told from a look alone: what holds for any engine, and the engine's own alerts. */
+export function checkLocation(look: Look, limits: Thresholds, now: number): Finding[] {
+  const {sample, advice, examination} = look
   const {location, error, problems = [], root, tables} = sample
   if (error) return [unreadable(location, error)]
   const stores = [...groupBy(tables, storeName).values()]
   return [
-    ...problems.map((problem) => unreadable(location, problem)),
-    ...tables.flatMap((table) => (table.error ? unreadable(tableName(table), table.error) : [])),
-    ...tables.flatMap(checkOffsets),
-    ...stores.flatMap((store) => mixedKinds(location, store)),
-    ...(root ? checkRoot(location, root, limits, now) : []),
-    ...stores.flatMap((store) => [...tombstones(location, store, limits), ...skew(location, store, limits)]),
+    ...problems.map((problem) => unreadable(location, problem, advice)),
+    ...tables.flatMap((table) => (table.error ? unreadable(tableName(table), table.error, advice) : [])),
+    ...(examination?.alerts?.(tables, location) ?? []),
+    ...(root ? checkRoot(look, root, limits, now) : []),
+    ...stores.flatMap((store) => [...deadSpace(look, store, limits), ...skew(location, store, limits)]),
     ...lowDisk(sample, limits),
   ]
 }
@@ -34,11 +34,10 @@ export function checkBroker(broker: Sample['broker']): Finding[] {
 export function unreadable(
   where: string,
   {code, message, hint}: {code: string; message: string; hint?: string},
+  advice?: Advice,
 ): Finding {
   if (code === 'DAMAGED') {
-    const mend =
-      'Restore a backup with "statectl checkpoints restore ROOT DEST --force", or delete the task\'s directory while the application is stopped, so that it replays.'
-    return {severity: 'error', code: 'damaged', where, message, hint: mend}
+    return {severity: 'error', code: 'damaged', where, message, hint: advice?.damaged ?? hint ?? 'Restore a backup.'}
   }
   const isBeyondUs = ['UNSUPPORTED', 'PARTIAL', 'REFUSED'].includes(code)
   return isBeyondUs
@@ -52,33 +51,15 @@ export function unreadable(
     : {severity: 'error', code: 'unreadable', where, message, hint: hint ?? 'Check the path and its permissions.'}
 }
 
-function onStore(command: string, location: string, [{store, application}]: readonly TableSample[]): string {
-  return commandLine(
-    command,
-    location,
-    ...(application === undefined ? [] : ['--application', application]),
-    '--store',
-    store,
-  )
-}
-
-function mixedKinds(location: string, store: readonly TableSample[]): Finding[] {
-  // An empty database could be of any kind.
-  const known = store.filter(({error, records}) => !error && records !== 0)
-  const others = known.filter(({kind}) => kind !== 'versioned')
-  if (others.length === 0 || others.length === known.length) return []
-  const message = `It is versioned in some partitions, but not in ${others.map(({partition}) => partition).join(', ')}. The application cannot read both.`
-  const hint = `Convert the rest: ${onStore('migrate', location, store)} --versioned --history-retention DURATION`
-  return [{severity: 'error', code: 'mixed-versioning', where: storeName(store[0]), message, hint}]
-}
-
-function tombstones(location: string, store: readonly TableSample[], limits: Thresholds): Finding[] {
+function deadSpace({sample, advice, canCompact}: Look, store: readonly TableSample[], limits: Thresholds): Finding[] {
   const bytes = sum(store, ({diskBytes}) => diskBytes)
   const share = deadShareOf(store)
   if (bytes < limits.minStoreBytes || share === undefined || share <= limits.tombstoneShare) return []
   const count = sum(store, ({tombstones = 0}) => tombstones)
   const message = `About ${Math.round(share * 100)}% of its ${formatBytes(bytes)} is dead${count > 0 ? `, with ${formatCount(count)} tombstones` : ''}.`
-  const hint = `While nothing writes to it: ${onStore('compact', location, store)}`
+  const hint = canCompact
+    ? `While nothing writes to it: ${storeCommand('compact', sample.location, store[0])}`
+    : (advice?.deadSpace ?? 'Compact it with the tools of its engine.')
   return [{severity: 'warning', code: 'tombstones', where: storeName(store[0]), message, hint}]
 }
 
@@ -95,7 +76,7 @@ function skew(location: string, store: readonly TableSample[], limits: Threshold
   const usual = sum(rest, ({diskBytes}) => diskBytes) / rest.length
   if (largest.diskBytes <= usual * limits.skewRatio) return []
   const message = `Partition ${largest.partition} takes ${formatBytes(largest.diskBytes)}, and the others ${formatBytes(usual)} on average.`
-  const hint = `Look for hot keys: ${onStore('inspect', location, store)}`
+  const hint = `Look for hot keys: ${storeCommand('inspect', location, largest)}`
   return [{severity: 'warning', code: 'skew', where: storeName(largest), message, hint}]
 }
 
@@ -106,7 +87,12 @@ function lowDisk({location, disk}: LocationSample, limits: Thresholds): Finding[
   return [{severity: 'warning', code: 'low-disk', where: location, message, hint}]
 }
 
-function checkRoot(location: string, {checkpoints, latest}: RootSample, limits: Thresholds, now: number): Finding[] {
+function checkRoot(
+  {sample: {location}, advice}: Look,
+  {checkpoints, latest}: RootSample,
+  limits: Thresholds,
+  now: number,
+): Finding[] {
   const findings: Finding[] = []
   const verify = commandLine('checkpoints verify', location)
   const list = commandLine('checkpoints ls', location)
@@ -134,7 +120,7 @@ function checkRoot(location: string, {checkpoints, latest}: RootSample, limits: 
   )
   if (latest && newestTime > 0 && now - newestTime > limits.staleCheckpointAfter) {
     const message = `The newest complete checkpoint is ${formatAge(now - newestTime)} old.`
-    const hint = `Check that its writer still runs, or take one with "statectl checkpoints create". For their times: ${list}`
+    const hint = `${advice?.staleCheckpoint ?? 'Check that its writer still runs.'} For their times: ${list}`
     findings.push({severity: 'warning', code: 'latest-checkpoint-stale', where: location, message, hint})
   }
   return findings

@@ -2,24 +2,22 @@ import {LagMeter, RANGES_ONLY} from '../../broker/lag.js'
 import type {Finding} from '../../model/capabilities/examine.js'
 import type {Broker} from '../../model/changelog.js'
 import type {CheckpointRoot} from '../../model/checkpoint.js'
-import {groupBy} from '../../model/collections.js'
+import {groupBy, mapConcurrently} from '../../model/collections.js'
 import type {Context} from '../../model/context.js'
 import {hasCode, survivable} from '../../model/errors.js'
 import {formatBytes, plural} from '../../model/quantities.js'
 import {commandLine} from '../../model/shell.js'
 import type {Snapshot} from '../../model/snapshot.js'
-import {tableName} from '../../model/table.js'
 import {formatDuration} from '../../model/time.js'
 import {planPrune} from '../checkpoints/prune-plan.js'
 import {verifyCheckpoints} from '../checkpoints/verify.js'
 import type {Access} from '../open/access.js'
 import {openRootOrSnapshot} from '../open/open.js'
 import {requireMatches} from '../open/selection.js'
-import {checkTopics} from './changelog-checks.js'
 import {checkLocation, unreadable} from './checks.js'
 import {samplesWithLag} from './lag.js'
-import {changelogsOf, observe, type Opened} from './observe.js'
-import type {RootSample} from './sample.js'
+import {failureOf, observe, type Opened} from './observe.js'
+import type {RootSample, TableSample} from './sample.js'
 import type {Thresholds} from './thresholds.js'
 
 export interface Diagnosis {
@@ -69,34 +67,37 @@ async function examine(
 ): Promise<Finding[]> {
   const {thresholds, quick, broker} = options
   if ('snapshot' in opened) requireMatches(opened.everyTable, access, address)
-  const look = {sample: await observe(address, opened), changelogs: changelogsOf(opened)}
-  const [sample] = broker ? await samplesWithLag([look], new LagMeter(broker, RANGES_ONLY)) : [look.sample]
+  const seen = await observe(address, opened)
+  const [sample] = broker ? await samplesWithLag([seen], new LagMeter(broker, RANGES_ONLY)) : [seen.sample]
   for (const warning of sample.warnings) context.warn(warning)
-  const findings = checkLocation(sample, thresholds, Date.now())
-  if (broker) findings.push(...(await checkTopics(sample.tables, broker)))
+  const check = (tables: readonly TableSample[]): Finding[] =>
+    checkLocation({...seen, sample: {...sample, tables}}, thresholds, Date.now())
   if ('root' in opened) {
     const damage = quick ? [] : await verifyLatest(sample.root!, access, context)
-    return [...findings, ...damage, ...(await unreferencedFiles(address, opened.root, thresholds, context))]
+    return [...check([]), ...damage, ...(await unreferencedFiles(address, opened.root, thresholds, context))]
   }
-  const {snapshot} = opened
-  const own = (await (await snapshot.examination?.())?.examine(thresholds)) ?? []
-  const sound = snapshot.tables.filter((_, index) => !sample.tables[index].error)
-  return [...findings, ...own, ...(quick ? [] : await readThrough({...snapshot, tables: sound}, context))]
+  const own = (await seen.examination?.examine({...thresholds, tables: sample.tables, broker})) ?? []
+  return [...check(quick ? sample.tables : await readThrough(opened.snapshot, sample.tables, context)), ...own]
 }
 
-/** Reading checks every checksum on the way. */
-async function readThrough({tables}: Snapshot, context: Context): Promise<Finding[]> {
-  const findings: Finding[] = []
+/** Reading checks every checksum on the way, and shows how much has been overwritten. */
+async function readThrough(
+  {tables}: Snapshot,
+  samples: readonly TableSample[],
+  context: Context,
+): Promise<TableSample[]> {
   const progress = context.progress('Reading', 'records')
-  for (const table of tables) {
+  const read = await mapConcurrently([...samples.entries()], 1, async ([index, sample]): Promise<TableSample> => {
+    if (sample.error) return sample
     try {
-      for await (const {count} of table.scan({allVersions: true})) progress.advance(count)
+      for await (const {count} of tables[index].scan({allVersions: true})) progress.advance(count)
+      return {...sample, ...(await tables[index].estimate?.(true))}
     } catch (error) {
-      findings.push(unreadable(tableName(table), survivable(error)))
+      return {...sample, error: failureOf(survivable(error))}
     }
-  }
+  })
   progress.finish()
-  return findings
+  return read
 }
 
 /** Reads every byte of the checkpoint that each job would be restored from. */

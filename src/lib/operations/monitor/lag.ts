@@ -1,7 +1,7 @@
 import type {LagMeter, Standing} from '../../broker/lag.js'
-import type {ChangelogPosition} from '../../model/changelog.js'
+import type {ChangelogPosition, LogStanding} from '../../model/changelog.js'
 import {sum} from '../../model/quantities.js'
-import type {LogStanding, TableLag} from '../table-summary.js'
+import type {TableLag} from '../table-summary.js'
 import type {Look} from './observe.js'
 import type {LocationSample} from './sample.js'
 

@@ -1,3 +1,4 @@
+import type {Advice, ExamineCapability} from '../../model/capabilities/examine.js'
 import type {CheckpointRoot} from '../../model/checkpoint.js'
 import {mapConcurrently} from '../../model/collections.js'
 import {survivable} from '../../model/errors.js'
@@ -18,6 +19,10 @@ export interface Look {
   readonly sample: LocationSample
   /** One for each of the sample's tables. */
   readonly changelogs: readonly Table['changelog'][]
+  /** What the engine offers, where the location opened. */
+  readonly advice?: Advice
+  readonly examination?: ExamineCapability
+  readonly canCompact?: boolean
 }
 
 /** Opens, observes and closes. A location that cannot be read gives its error. */
@@ -25,7 +30,7 @@ export async function lookAt(address: string, access: Access): Promise<Look> {
   try {
     const opened = await openRootOrSnapshot(address, access)
     try {
-      return {sample: await observe(address, opened), changelogs: changelogsOf(opened)}
+      return await observe(address, opened)
     } finally {
       if ('snapshot' in opened) await opened.snapshot.close?.()
     }
@@ -34,22 +39,23 @@ export async function lookAt(address: string, access: Access): Promise<Look> {
   }
 }
 
-export function changelogsOf(opened: Opened): Look['changelogs'] {
-  return 'snapshot' in opened ? opened.snapshot.tables.map(({changelog}) => changelog) : []
-}
-
 /** One look at one location, from metadata alone. */
-export async function observe(address: string, opened: Opened): Promise<LocationSample> {
+export async function observe(address: string, opened: Opened): Promise<Look> {
+  const {advice} = opened
   if ('root' in opened) {
     const {engine, location, warnings = []} = opened.root
     const root = await observeRoot(opened.root)
-    return {location: address, engine, tables: [], root, disk: await diskOf(location), warnings}
+    return {
+      sample: {location: address, engine, tables: [], root, disk: await diskOf(location), warnings},
+      changelogs: [],
+      advice,
+    }
   }
   const {snapshot, site} = opened
   const {engine, facts} = snapshot
   const tables = await mapConcurrently(snapshot.tables, 8, observeTable)
   const problems = snapshot.problems?.length ? snapshot.problems.map(failureOf) : undefined
-  return {
+  const sample = {
     location: address,
     engine,
     tables,
@@ -58,6 +64,8 @@ export async function observe(address: string, opened: Opened): Promise<Location
     disk: await diskOf(site.location),
     warnings: warningsOf(snapshot),
   }
+  const changelogs = snapshot.tables.map(({changelog}) => changelog)
+  return {sample, changelogs, advice, examination: await snapshot.examination?.(), canCompact: !!snapshot.compaction}
 }
 
 export function failureOf({code, message, hint}: Failure): Failure {

@@ -43,15 +43,17 @@ export class Sampler {
     this.readings = new Map()
     const looks: Look[] = []
     for (const address of new Set(this.addresses)) {
-      const {sample: seen, changelogs} = await lookAt(address, {...this.access, memo: this.memo})
+      const {sample: seen, ...rest} = await lookAt(address, {...this.access, memo: this.memo})
       const tables = seen.tables.map((table) => {
         const name = `${address}\0${tableName(table)}`
         return table.error ? table : {...table, ...this.ratesOf(name, table, time, earlier.get(name))}
       })
-      looks.push({sample: {...seen, tables}, changelogs})
+      looks.push({sample: {...seen, tables}, ...rest})
     }
     const {locations, broker} = await this.addLag(looks)
-    const findings = locations.flatMap((location) => checkLocation(location, this.thresholds, time))
+    const findings = locations.flatMap((sample, index) =>
+      checkLocation({...looks[index], sample}, this.thresholds, time),
+    )
     return {time, locations, broker, findings: [...checkBroker(broker), ...findings]}
   }
 

@@ -1,16 +1,19 @@
 import {ENGINES} from '../../engines/registry.js'
+import type {Advice} from '../../model/capabilities/examine.js'
 import type {CheckpointRoot} from '../../model/checkpoint.js'
 import {compareText} from '../../model/collections.js'
 import type {Context} from '../../model/context.js'
 import type {OpenOptions, Site} from '../../model/engine.js'
 import {isDenied, notFound, type StatectlError} from '../../model/errors.js'
+import type {Engine, OpenOptions, Site} from '../../model/engine.js'
+import {notFound, StatectlError, usage} from '../../model/errors.js'
 import type {Location} from '../../model/location.js'
 import {shareOf} from '../../model/shard.js'
 import type {Snapshot} from '../../model/snapshot.js'
 import {tableName, type TableId} from '../../model/table.js'
 import type {Access} from './access.js'
 import {chooseCheckpoint} from './choose-checkpoint.js'
-import {isSelected, requireMatches} from './selection.js'
+import {isSelected, kindMisfit, requireMatches} from './selection.js'
 import {findSite, siteAt} from './site.js'
 
 /** What a location turned out to be. */
@@ -27,7 +30,7 @@ export function openOptions(access: Access, offered: TableId[] = []): OpenOption
 }
 
 /** Asks each engine in turn. Throws NOT_FOUND when none knows the site. */
-async function recognise(site: Site, options: OpenOptions): Promise<Recognised> {
+async function recognise(site: Site, options: OpenOptions, asking?: (engine: Engine) => void): Promise<Recognised> {
   let denial: StatectlError | undefined
   // An engine may look above the site for its root, where credentials that are limited to the site see nothing.
   const passOverDenial = (error: StatectlError): undefined => {
@@ -35,6 +38,7 @@ async function recognise(site: Site, options: OpenOptions): Promise<Recognised> 
     denial ??= error
   }
   for (const engine of ENGINES) {
+    asking?.(engine)
     const root = await engine.openCheckpoints?.(site, options).catch(passOverDenial)
     if (root) return {root}
     const snapshot = await engine.openSnapshot?.(site, options)
@@ -64,7 +68,7 @@ export async function openSelection(
   const offered: TableId[] = []
   const {site, selector} = await findSite(address, access)
   const whole = await snapshotAt(site, selector, openOptions(access, offered))
-  const snapshot = narrowed(whole, access)
+  const snapshot = await narrowed(whole, access)
   for (const warning of warningsOf(snapshot)) context.warn(warning)
   try {
     for (const problem of snapshot.problems ?? []) context.fail(problem)
@@ -75,18 +79,31 @@ export async function openSelection(
   return {snapshot, everyTable: [...whole.tables, ...offered]}
 }
 
-/** For monitoring: a checkpoint root as a whole, unless the address names one checkpoint. Prints no warning. */
+/**
+ * For monitoring: a checkpoint root as a whole, unless the address names one checkpoint. Prints no warning.
+ * Damage that it throws has the engine's advice as its hint.
+ */
 export async function openRootOrSnapshot(
   address: string,
   access: Access,
-): Promise<{root: CheckpointRoot} | {snapshot: Snapshot; everyTable: TableId[]; site: Site}> {
+): Promise<{advice: Advice} & ({root: CheckpointRoot} | {snapshot: Snapshot; everyTable: TableId[]; site: Site})> {
   const offered: TableId[] = []
   const options = openOptions(access, offered)
   const {site, selector} = await findSite(address, access)
-  const found = await recognise(site, options)
-  if ('root' in found && (selector ?? found.root.pointedAt) === undefined) return found
-  const whole = await snapshotOf(found, site, selector, options)
-  return {snapshot: narrowed(whole, access), everyTable: [...whole.tables, ...offered], site}
+  let {advice} = ENGINES[0]
+  try {
+    const found = await recognise(site, options, (engine) => (advice = engine.advice))
+    if ('root' in found && (selector ?? found.root.pointedAt) === undefined) {
+      if (access.kind)
+        throw usage('--kind does not apply to a checkpoint root as a whole', `Name one, as in ${address}@latest.`)
+      return {...found, advice}
+    }
+    const whole = await snapshotOf(found, site, selector, options)
+    return {snapshot: await narrowed(whole, access), everyTable: [...whole.tables, ...offered], site, advice}
+  } catch (cause) {
+    if (!(cause instanceof StatectlError) || cause.code !== 'DAMAGED') throw cause
+    throw new StatectlError(cause.code, cause.message, {hint: advice.damaged, file: cause.file, cause})
+  }
 }
 
 export function warningsOf({warnings = [], tables}: Snapshot): string[] {
@@ -96,9 +113,12 @@ export function warningsOf({warnings = [], tables}: Snapshot): string[] {
   ]
 }
 
-function narrowed(snapshot: Snapshot, access: Access): Snapshot {
+async function narrowed(snapshot: Snapshot, access: Access): Promise<Snapshot> {
   const selected = snapshot.tables.filter((table) => isSelected(table, access)).sort(compareTables)
-  return {...snapshot, tables: shareOf(selected, access.shard)}
+  const misfit = kindMisfit(selected, access)
+  if (!misfit) return {...snapshot, tables: shareOf(selected, access.shard)}
+  await snapshot.close?.()
+  throw misfit
 }
 
 export async function withSnapshot<T>(

@@ -1,8 +1,8 @@
 import {distance} from 'fastest-levenshtein'
-import {notFound} from '../../model/errors.js'
+import {notFound, usage, type StatectlError} from '../../model/errors.js'
 import {matchesPattern} from '../../model/patterns.js'
 import {someOf} from '../../model/quantities.js'
-import type {TableId} from '../../model/table.js'
+import {tableName, type Kind, type Table, type TableId} from '../../model/table.js'
 
 /** What `--application`, `--store` and `--partition` ask for. */
 export interface Selection {
@@ -47,4 +47,11 @@ function offer(what: string, wanted: string, names: readonly string[]): string {
   const nearest = [...new Set(names)].sort((a, b) => farness(a) - farness(b))
   if (nearest.length === 0) return `It has no ${what}.`
   return `Its ${what}, nearest first: ${someOf(nearest, NAMES_SHOWN)}.`
+}
+
+/** `--kind` is applied or refused, never ignored. The kind of a table that cannot be read is only a guess. */
+export function kindMisfit(tables: readonly Table[], {kind}: {kind?: Kind}): StatectlError | undefined {
+  const other = tables.find((table) => kind !== undefined && table.kind !== kind && !table.error)
+  const hint = 'It only settles a kind that the files leave in doubt. Leave it out, or name that store with --store.'
+  return other && usage(`--kind ${kind} does not fit ${tableName(other)}, whose files show a ${other.kind} store`, hint)
 }

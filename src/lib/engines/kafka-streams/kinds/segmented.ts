@@ -39,6 +39,12 @@ export async function judgeSegmented(name: string, segments: readonly Segment[],
   return {...format, isBlank: true, doubt: 'it is empty, so it may be a window or a session store'}
 }
 
+/** Whether there are rows, and Kafka could have written those that are sampled. */
+export async function holdsKeysOf(schema: KeySchema, segments: readonly Segment[]): Promise<boolean> {
+  const rows = await sampleSegments(segments)
+  return rows.length > 0 && rows.every((row) => fits(row, schema))
+}
+
 /** Those that pass, or all if none does. */
 function narrow(schemas: readonly KeySchema[], passes: (schema: KeySchema) => boolean): readonly KeySchema[] {
   return schemas.some(passes) ? schemas.filter(passes) : schemas

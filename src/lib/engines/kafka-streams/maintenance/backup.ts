@@ -28,7 +28,7 @@ export async function holdSource(at: Location, layout: Layout, backup: Backup, c
   // Part of the state may be away in the work directory, which a checkpoint leaves out.
   for (const application of applications) await requireNoneUnfinished(application)
   const {tasks, ...held} = await gather(at, applications, wanted)
-  return {source: {...held, tables: tablesOf(tasks, kind)}}
+  return {source: {...held, tables: tablesOf(tasks)}}
 }
 
 async function gather(

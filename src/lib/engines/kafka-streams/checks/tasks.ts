@@ -1,14 +1,15 @@
 import {join} from 'node:path'
-import type {Finding} from '../../model/capabilities/examine.js'
-import {shellWord} from '../../model/shell.js'
-import {tableName, type Offset} from '../../model/table.js'
-import {formatDuration} from '../../model/time.js'
-import {workFindings} from '../../replace/findings.js'
-import {isLocked} from '../../system/locks.js'
-import {topicPartition} from './checkpoint-file.js'
-import {CHECKPOINT_FILE, type Layout} from './layout.js'
-import {dataFamilies} from './records/families.js'
-import {openTask, type Task, type TaskStore} from './task.js'
+import type {Finding} from '../../../model/capabilities/examine.js'
+import type {Location} from '../../../model/location.js'
+import {shellWord} from '../../../model/shell.js'
+import {tableName, type Offset} from '../../../model/table.js'
+import {formatDuration} from '../../../model/time.js'
+import {workFindings} from '../../../replace/findings.js'
+import {isLocked} from '../../../system/locks.js'
+import {topicPartition} from '../checkpoint-file.js'
+import {CHECKPOINT_FILE, type Layout} from '../layout.js'
+import {dataFamilies} from '../records/families.js'
+import {openTask, type Task, type TaskStore} from '../task.js'
 
 /** What Kafka Streams would make of these tasks at its next start. */
 export async function examineTasks(
@@ -32,6 +33,12 @@ export async function examineTasks(
 function isRunning({directory}: Task): boolean {
   const application = directory.application?.localPath
   return application !== undefined && isLocked(join(application, '.lock'))
+}
+
+/** Nothing should be deleted from a backup, which is what state on S3 or in a checkpoint is. */
+function removal(command: string, location: Location): string {
+  if (location.localPath !== undefined) return `${command} ${shellWord(location.toString())}`
+  return `delete ${location.name} from the state.dir once this copy is restored.`
 }
 
 function hasData({segments}: TaskStore): boolean {
@@ -71,7 +78,7 @@ function offsetsWithNoStore({directory, stores, unclaimed, strangers}: Task): Fi
       code: 'offset-without-store',
       where: directory.location.toString(),
       message: `It has the offset ${entry.offset} for ${topicPartition(entry)}, but not that store, which would start empty and skip all before it.`,
-      hint: `With the application stopped, make the task replay: rm -r ${shellWord(directory.location.toString())}`,
+      hint: `With the application stopped, make the task replay: ${removal('rm -r', directory.location)}`,
     }))
 }
 
@@ -80,7 +87,7 @@ function staleCheckpoint({directory}: Task, {id, checkpointed, stored}: TaskStor
     const own = stored?.offsets.find((other) => topicPartition(other) === topicPartition(entry))
     if (!own || entry.offset < 0 || entry.offset >= own.offset) return []
     const message = `${CHECKPOINT_FILE} says offset ${entry.offset}, and at the next start replaces the store's own ${own.offset}.`
-    const hint = `With the application stopped: rm ${shellWord(directory.location.child(CHECKPOINT_FILE).toString())}`
+    const hint = `With the application stopped: ${removal('rm', directory.location.child(CHECKPOINT_FILE))}`
     return [{severity: 'error', code: 'stale-checkpoint-file', where: tableName(id), message, hint}]
   })
 }
@@ -92,6 +99,6 @@ async function untouched({directory: {location}}: Task, staleTaskAfter: number):
   if (touchedAt === 0 || idle <= staleTaskAfter) return []
   const where = location.toString()
   const message = `Nothing in it has changed for ${formatDuration(idle)}. The changelog may have dropped deletes that it never saw.`
-  const hint = `If the task has moved to another instance, or should replay: rm -r ${shellWord(where)}`
+  const hint = `If the task has moved to another instance, or should replay: ${removal('rm -r', location)}`
   return [{severity: 'warning', code: 'stale-task', where, message, hint}]
 }

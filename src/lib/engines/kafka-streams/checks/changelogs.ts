@@ -1,14 +1,19 @@
-import type {Finding} from '../../model/capabilities/examine.js'
-import {COMPACTION_LAG, partitionName, type Broker, type TopicSettings} from '../../model/changelog.js'
-import {groupBy, mapConcurrently} from '../../model/collections.js'
-import {shellWord} from '../../model/shell.js'
-import {storeName, tableName} from '../../model/table.js'
-import type {TableSummary} from '../table-summary.js'
+import type {ExamineCapability, Finding, ObservedTable} from '../../../model/capabilities/examine.js'
+import {COMPACTION_LAG, partitionName, type Broker, type TopicSettings} from '../../../model/changelog.js'
+import {groupBy, mapConcurrently} from '../../../model/collections.js'
+import {shellWord} from '../../../model/shell.js'
+import {storeName, tableName} from '../../../model/table.js'
 
 const CONCURRENT_TOPICS = 8
 
+/** They find something only where a broker is named. */
+export const changelogChecks = {
+  alerts: (tables: readonly ObservedTable[]): Finding[] => tables.flatMap(checkOffsets),
+  examine: async ({tables, broker}): Promise<Finding[]> => (broker ? checkTopics(tables, broker) : []),
+} satisfies ExamineCapability
+
 /** Whether the table could go on from its offset. */
-export function checkOffsets(table: TableSummary): Finding[] {
+function checkOffsets(table: ObservedTable): Finding[] {
   return (table.changelog ?? []).flatMap((log): Finding[] => {
     const {nextOffset: next, startOffset: start, endOffset: end} = log
     const [where, name] = [tableName(table), partitionName(log)]
@@ -26,7 +31,7 @@ export function checkOffsets(table: TableSummary): Finding[] {
 }
 
 /** Whether each topic keeps all that its store would be restored from. */
-export async function checkTopics(tables: readonly TableSummary[], broker: Broker): Promise<Finding[]> {
+async function checkTopics(tables: readonly ObservedTable[], broker: Broker): Promise<Finding[]> {
   const uses = tables.flatMap((table) =>
     (table.changelog ?? []).flatMap(({topic, endOffset}) => (endOffset === undefined ? [] : {topic, table})),
   )
@@ -43,7 +48,7 @@ function policiesOf(settings: TopicSettings): string[] {
   return (settings['cleanup.policy'] ?? '').split(',').map((policy) => policy.trim())
 }
 
-function checkPolicy(table: TableSummary, topic: string, settings: TopicSettings): Finding[] {
+function checkPolicy(table: ObservedTable, topic: string, settings: TopicSettings): Finding[] {
   const policies = policiesOf(settings)
   const expires = table.kind === 'window' || table.kind === 'session'
   const hasLimit = ['retention.ms', 'retention.bytes'].some((name) => Number(settings[name]) >= 0)
@@ -64,7 +69,7 @@ function checkPolicy(table: TableSummary, topic: string, settings: TopicSettings
   ]
 }
 
-function checkCompactionLag(table: TableSummary, topic: string, settings: TopicSettings): Finding[] {
+function checkCompactionLag(table: ObservedTable, topic: string, settings: TopicSettings): Finding[] {
   if (table.kind !== 'versioned' || Number(settings[COMPACTION_LAG]) > 0) return []
   const message = `It is versioned, but its changelog ${topic} has no ${COMPACTION_LAG}, so compaction drops the history that a restore needs.`
   const hint = `Give it the history retention plus a day: ${alterCommand(topic, `${COMPACTION_LAG}=MILLISECONDS`)}`

@@ -2,6 +2,8 @@ import {BatchBuilder} from '../model/batch-builder.js'
 import type {Codec} from '../model/codec.js'
 import {refused} from '../model/errors.js'
 import {stringifyJson, undecoded, type Json} from '../model/json.js'
+import {TooLarge} from '../model/heap.js'
+import {isJsonObject, stringifyJson, undecoded, type Json, type JsonObject} from '../model/json.js'
 import {keyAt, valueAt, type RecordBatch} from '../model/records.js'
 import {pickSettings} from '../model/settings.js'
 import {tableName, type ScanQuery, type Table, type TableDescription} from '../model/table.js'
@@ -70,7 +72,8 @@ async function asJson(batch: RecordBatch, itemAt: typeof keyAt, codec: Codec | u
 function decodeJson(bytes: Buffer): Json | undefined {
   try {
     return parseAsSpelled(bytes.toString())
-  } catch {
+  } catch (error) {
+    if (error instanceof TooLarge) throw error
     return undefined
   }
 }

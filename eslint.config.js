@@ -12,7 +12,7 @@ const LAYERS = [
   ['lib/codecs', 'lib/broker', 'lib/replace'],
   ['backends'],
   ['lib/system'],
-  ['lib/model'],
+  ['lib/model', 'lib/bytes'],
 ]
 
 const importDirection = LAYERS.slice(1).map((folders, index) => {

@@ -1,6 +1,7 @@
 import type * as Snappy from 'snappy'
+import {Cursor} from '../../lib/bytes/cursor.js'
 import {nativeModule} from '../../lib/system/native.js'
-import {checkPlainSize, invalidData} from './error.js'
+import {checkPlainSize, CompressionError, invalidData} from './error.js'
 
 const snappy = nativeModule<typeof Snappy>('snappy', 'Snappy compression')
 
@@ -9,18 +10,13 @@ const MAX_RATIO = 22
 
 /** One raw Snappy block, with no framing. Throws CompressionError. */
 export function snappyDecompress(data: Buffer, maxBytes = Infinity): Buffer {
-  let plainBytes = 0
-  for (let at = 0; at < Math.min(data.length, 5); at++) {
-    plainBytes += (data[at] & 0x7f) * 2 ** (7 * at)
-    if (data[at] < 0x80) break
-  }
-  checkPlainSize('Snappy', plainBytes, Math.min(maxBytes, data.length * MAX_RATIO))
   const library = snappy()
   try {
+    checkPlainSize('Snappy', new Cursor(data).varint(5), Math.min(maxBytes, data.length * MAX_RATIO))
     // A copy is cheaper to collect than a buffer that native code owns.
     return library.uncompressSync(data, {copyOutputData: true}) as Buffer
   } catch (error) {
-    throw invalidData('Snappy', error)
+    throw error instanceof CompressionError ? error : invalidData('Snappy', error)
   }
 }
 

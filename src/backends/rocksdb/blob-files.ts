@@ -27,8 +27,8 @@ const CONCURRENT_SPANS = 4
 
 export function parseBlobReference(key: Buffer, stored: Buffer, address: string): BlobReference {
   const cursor = new ByteCursor(stored, address, 'a reference to a blob')
-  if (cursor.byte() !== IN_FILE) throw unsupported(address, 'a blob that expires, as the stacked BlobDB writes it,')
-  const [file, offset, size, compression] = [cursor.varint(), cursor.varint(), cursor.varint(), cursor.byte()]
+  if (cursor.u8() !== IN_FILE) throw unsupported(address, 'a blob that expires, as the stacked BlobDB writes it,')
+  const [file, offset, size, compression] = [cursor.varint(), cursor.varint(), cursor.varint(), cursor.u8()]
   if (file === 0) throw unsupported(address, 'a blob that is embedded in an SST')
   const start = offset - key.length - RECORD_HEADER_BYTES
   return start < 0 ? cursor.fail() : {key, file, start, end: offset + size, compression}

@@ -2,7 +2,7 @@ import {crc32c} from '../../backends/compression/checksums.js'
 import {CompressionError} from '../../backends/compression/error.js'
 import {partitionName, type LogCount, type LogPage, type LogRecord, type LogSpan} from '../model/changelog.js'
 import {StatectlError, unsupported} from '../model/errors.js'
-import {Cursor} from './cursor.js'
+import {WireCursor} from './cursor.js'
 import {decompress} from './decompress.js'
 
 // Kafka's record batches, format 2. The client library's own reader takes a delete for an empty value, checks no
@@ -79,24 +79,24 @@ function* judgedBatches({data, aborted}: Fetched, span: LogSpan): Generator<{bat
 }
 
 function readBatch(bytes: Buffer, span: LogSpan): Batch {
-  const cursor = new Cursor(bytes)
-  const from = cursor.int64()
+  const cursor = new WireCursor(bytes)
+  const from = cursor.long()
   // After the length and the leader's epoch.
-  const [format] = cursor.skip(8).bytes(1)
+  const format = cursor.past(8).u8()
   if (format !== 2) throw unsupported(partitionName(span), `message format ${format}, at offset ${from},`)
-  const checksum = cursor.int32() >>> 0
-  if (checksum !== crc32c(bytes.subarray(bytes.length - cursor.remaining)))
+  const checksum = cursor.i32() >>> 0
+  if (checksum !== crc32c(bytes.subarray(cursor.at)))
     throw new RangeError(`the checksum of the batch at offset ${from} is wrong`)
   return {
     from,
-    attributes: cursor.int16(),
-    to: from + cursor.int32() + 1,
-    baseTimestamp: cursor.int64(),
-    maxTimestamp: cursor.int64(),
-    producerId: cursor.int64(),
+    attributes: cursor.i16(),
+    to: from + cursor.i32() + 1,
+    baseTimestamp: cursor.long(),
+    maxTimestamp: cursor.long(),
+    producerId: cursor.long(),
     // After the producer's epoch and sequence number.
-    count: cursor.skip(6).int32(),
-    body: cursor.bytes(cursor.remaining),
+    count: cursor.past(6).i32(),
+    body: cursor.slice(cursor.remaining),
   }
 }
 
@@ -110,20 +110,19 @@ function recordsWithin(batch: Batch, span: LogSpan): LogRecord[] {
 
 function recordsOf({from, attributes, baseTimestamp, maxTimestamp, count, body}: Batch, span: LogSpan): LogRecord[] {
   if (count === 0) return []
-  const cursor = new Cursor(decompress(attributes & ATTRIBUTE.compression, body, partitionName(span)))
+  const cursor = new WireCursor(decompress(attributes & ATTRIBUTE.compression, body, partitionName(span)))
   const field = (): Buffer | null => {
-    const length = cursor.varint()
-    return length < 0 ? null : cursor.bytes(length)
+    const length = cursor.zigzag()
+    return length < 0 ? null : cursor.slice(length)
   }
   const records: LogRecord[] = []
   while (records.length < count) {
-    const length = cursor.varint()
-    const remainingAfter = cursor.remaining - length
-    const created = baseTimestamp + cursor.skip(1).varint()
+    const end = cursor.zigzag() + cursor.at
+    const created = baseTimestamp + cursor.past(1).zigzag()
     const timestamp = attributes & ATTRIBUTE.logAppendTime ? maxTimestamp : created
-    records.push({timestamp, offset: from + cursor.varint(), key: field(), value: field()})
+    records.push({timestamp, offset: from + cursor.zigzag(), key: field(), value: field()})
     // The headers.
-    cursor.skip(cursor.remaining - remainingAfter)
+    cursor.skip(end - cursor.at)
   }
   return records
 }

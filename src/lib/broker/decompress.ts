@@ -4,7 +4,7 @@ import {lz4Decompress} from '../../backends/compression/lz4.js'
 import {snappyDecompress} from '../../backends/compression/snappy.js'
 import {zstdDecompress} from '../../backends/compression/zstd.js'
 import {hasCode, unsupported} from '../model/errors.js'
-import {Cursor} from './cursor.js'
+import {WireCursor} from './cursor.js'
 
 const MOST_BYTES = 256 << 20
 const XERIAL_MAGIC = Buffer.from('\x82SNAPPY\0', 'latin1')
@@ -42,24 +42,22 @@ function gunzip(data: Buffer): Buffer {
 /** Java's producer writes blocks in snappy-java's framing, and librdkafka one bare block. */
 function unsnappy(data: Buffer): Buffer {
   if (!data.subarray(0, XERIAL_MAGIC.length).equals(XERIAL_MAGIC)) return snappyDecompress(data, MOST_BYTES)
-  const cursor = new Cursor(data).skip(XERIAL_HEADER_BYTES)
-  return joinBlocks('Snappy', () =>
-    cursor.remaining > 0 ? snappyDecompress(cursor.bytes(cursor.int32()), MOST_BYTES) : undefined,
-  )
+  const cursor = new WireCursor(data).past(XERIAL_HEADER_BYTES)
+  return joinBlocks('Snappy', () => (cursor.remaining > 0 ? snappyDecompress(cursor.block(), MOST_BYTES) : undefined))
 }
 
 /** One LZ4 frame, whose blocks Kafka requires to be independent. The batch's checksum covers the frame's own. */
 function unlz4(data: Buffer): Buffer {
-  const cursor = new Cursor(data)
-  if (cursor.bytes(4).readUInt32LE() !== LZ4_MAGIC) throw new CompressionError('not an LZ4 frame')
-  const [flags, sizes] = cursor.bytes(2)
+  const cursor = new WireCursor(data)
+  if (cursor.slice(4).readUInt32LE() !== LZ4_MAGIC) throw new CompressionError('not an LZ4 frame')
+  const [flags, sizes] = cursor.slice(2)
   const [contentSizeBytes, blockChecksumBytes] = [flags & 0x08, flags & 0x10 ? 4 : 0]
   const blockBytes = 1 << (8 + 2 * ((sizes >> 4) & 7))
   cursor.skip(contentSizeBytes + 1)
   return joinBlocks('LZ4', () => {
-    const header = cursor.bytes(4).readInt32LE()
+    const header = cursor.slice(4).readInt32LE()
     if (header === 0) return undefined
-    const block = cursor.bytes(header & 0x7fffffff)
+    const block = cursor.slice(header & 0x7fffffff)
     cursor.skip(blockChecksumBytes)
     const isStoredPlain = header < 0
     return isStoredPlain ? block : lz4Decompress(block, Math.min(blockBytes, block.length * 255))

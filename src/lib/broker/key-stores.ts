@@ -1,5 +1,5 @@
 import {createHash, createPrivateKey, X509Certificate} from 'node:crypto'
-import {Cursor} from './cursor.js'
+import {WireCursor} from './cursor.js'
 
 // Java's stores of keys and certificates. Everything here gives PEM, and throws plain errors for the caller to name.
 
@@ -21,24 +21,24 @@ export function readJks(data: Buffer, password: string | undefined): JksEntry[] 
   const body = data.subarray(0, -SHA1_BYTES)
   if (password && !sha1(utf16(password), Buffer.from('Mighty Aphrodite'), body).equals(data.subarray(-SHA1_BYTES)))
     throw new Error('the password is wrong, or the store is damaged')
-  const cursor = new Cursor(body).skip(4)
-  const namesTypes = cursor.int32() >= 2
+  const cursor = new WireCursor(body).past(4)
+  const namesTypes = cursor.i32() >= 2
   const certificate = (): string => {
     if (namesTypes) cursor.text()
-    return new X509Certificate(cursor.bytes(cursor.int32())).toString()
+    return new X509Certificate(cursor.block()).toString()
   }
   return cursor.list(() => {
-    const tag = cursor.int32()
+    const tag = cursor.i32()
     // The alias, and when the entry was made.
-    cursor.skip(cursor.int16() + 8)
+    cursor.skip(cursor.i16() + 8)
     if (tag !== PRIVATE_KEY_ENTRY) return {certificates: [certificate()]}
-    return {lockedKey: cursor.bytes(cursor.int32()), certificates: cursor.list(certificate)}
+    return {lockedKey: cursor.block(), certificates: cursor.list(certificate)}
   })
 }
 
 /** The key lies between a salt and a digest, XORed with a chain of SHA-1 digests that starts from the salt. */
 export function unlockJksKey(locked: Buffer, password: string): string {
-  const info = new Cursor(derContent(new Cursor(locked)))
+  const info = new WireCursor(derContent(new WireCursor(locked)))
   derContent(info)
   const sealed = derContent(info)
   const secret = utf16(password)
@@ -70,9 +70,9 @@ export async function readPkcs12(data: Buffer, password?: string): Promise<{cert
   return {certificates: certificates.map(String), key: key?.export({format: 'pem', type: 'pkcs8'}).toString()}
 }
 
-function derContent(cursor: Cursor): Buffer {
-  const [, length] = cursor.bytes(2)
-  return cursor.bytes(length < 0x80 ? length : cursor.bytes(length & 0x7f).readUIntBE(0, length & 0x7f))
+function derContent(cursor: WireCursor): Buffer {
+  const [, length] = cursor.slice(2)
+  return cursor.slice(length < 0x80 ? length : cursor.slice(length & 0x7f).readUIntBE(0, length & 0x7f))
 }
 
 function utf16(text: string): Buffer {

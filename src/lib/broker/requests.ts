@@ -2,7 +2,7 @@ import type {Writer} from '@platformatic/kafka'
 import {partitionName, type LogSpan, type TopicPartition} from '../model/changelog.js'
 import {groupBy} from '../model/collections.js'
 import type {Fetched} from './batches.js'
-import type {Cursor} from './cursor.js'
+import type {WireCursor} from './cursor.js'
 import type {Address} from './settings.js'
 
 // The client library has only recent versions of these. Each range here begins at or before Kafka 1.0, except that of the
@@ -21,7 +21,7 @@ export type Versions = readonly [lowest: number, highest: number]
 export interface Request<Answer> {
   readonly api: readonly [name: string, key: number, versions: Versions]
   write(writer: Writer, version: number): unknown
-  read(cursor: Cursor, version: number): Answer
+  read(cursor: WireCursor, version: number): Answer
 }
 
 type Verdict = {errorCode: number}
@@ -32,14 +32,14 @@ type ByPartition<Fields> = Map<string, Verdict & Fields>
 export const apiVersions: Request<Map<number, Versions>> = {
   api: ['ApiVersions', 18, [0, 0]],
   write() {},
-  read: (cursor) => new Map(cursor.skip(2).list(() => [cursor.int16(), [cursor.int16(), cursor.int16()]] as const)),
+  read: (cursor) => new Map(cursor.past(2).list(() => [cursor.i16(), [cursor.i16(), cursor.i16()]] as const)),
 }
 
 export function saslHandshake(mechanism: string): Request<Verdict> {
   return {
     api: ['SaslHandshake', 17, [1, 1]],
     write: (writer) => writer.appendString(mechanism, false),
-    read: (cursor) => ({errorCode: cursor.int16()}),
+    read: (cursor) => ({errorCode: cursor.i16()}),
   }
 }
 
@@ -47,7 +47,7 @@ export function saslAuthenticate(bytes: Buffer): Request<Verdict & {authBytes: B
   return {
     api: ['SaslAuthenticate', 36, [0, 1]],
     write: (writer) => writer.appendBytes(bytes, false),
-    read: (cursor) => ({errorCode: cursor.int16(), authBytes: cursor.skipText().bytes(cursor.int32())}),
+    read: (cursor) => ({errorCode: cursor.i16(), authBytes: cursor.pastText().block()}),
   }
 }
 
@@ -63,22 +63,22 @@ export function metadata(topics: string[]): Request<TopicLeaders[]> {
     },
     read(cursor, version) {
       const brokers = new Map<number, Address>()
-      cursor.skip(4).list(() => {
-        brokers.set(cursor.int32(), {host: cursor.text(), port: cursor.int32()})
+      cursor.past(4).list(() => {
+        brokers.set(cursor.i32(), {host: cursor.text(), port: cursor.i32()})
         // The rack.
-        cursor.skipText()
+        cursor.pastText()
       })
       const readPartition = (): {index: number; leader?: Address} => {
-        const partition = {index: cursor.skip(2).int32(), leader: brokers.get(cursor.int32())}
+        const partition = {index: cursor.past(2).i32(), leader: brokers.get(cursor.i32())}
         // The leader's epoch, then all replicas, those in sync and those offline.
         cursor.skip(version >= 7 ? 4 : 0)
-        for (let lists = version >= 5 ? 3 : 2; lists > 0; lists--) cursor.list(() => cursor.int32())
+        for (let lists = version >= 5 ? 3 : 2; lists > 0; lists--) cursor.list(() => cursor.i32())
         return partition
       }
       // The cluster's id and its controller.
-      cursor.skipText().skip(4)
+      cursor.pastText().past(4)
       return cursor.list(() => {
-        const [errorCode, name, partitions] = [cursor.int16(), cursor.text(), cursor.skip(1).list(readPartition)]
+        const [errorCode, name, partitions] = [cursor.i16(), cursor.text(), cursor.past(1).list(readPartition)]
         cursor.skip(version >= 8 ? 4 : 0)
         return {errorCode, name, leaders: partitions.sort((a, b) => a.index - b.index).map(({leader}) => leader)}
       })
@@ -100,9 +100,9 @@ export function listOffsets(
         writer.appendInt64(timestamp)
       }),
     read: (cursor, version) =>
-      readPartitions(cursor.skip(4), () => {
+      readPartitions(cursor.past(4), () => {
         // Between a timestamp and the leader's epoch.
-        const offset = cursor.skip(8).int64()
+        const offset = cursor.past(8).long()
         cursor.skip(version >= 4 ? 4 : 0)
         return {offset}
       }),
@@ -135,16 +135,16 @@ export function fetchBytes(
       if (version >= 11) writer.appendString(rack, false)
     },
     read: (cursor, version) => ({
-      throttledFor: cursor.int32(),
-      errorCode: version >= 7 ? cursor.int16() : 0,
+      throttledFor: cursor.i32(),
+      errorCode: version >= 7 ? cursor.i16() : 0,
       // After the session.
-      partitions: readPartitions(cursor.skip(version >= 7 ? 4 : 0), () => ({
+      partitions: readPartitions(cursor.past(version >= 7 ? 4 : 0), () => ({
         // After the log's end, stable and start offsets.
         aborted: cursor
-          .skip(version >= 5 ? 24 : 16)
-          .list(() => ({producerId: cursor.int64(), firstOffset: cursor.int64()})),
+          .past(version >= 5 ? 24 : 16)
+          .list(() => ({producerId: cursor.long(), firstOffset: cursor.long()})),
         // After the preferred replica.
-        data: cursor.bytes(Math.max(cursor.skip(version >= 11 ? 4 : 0).int32(), 0)),
+        data: cursor.slice(Math.max(cursor.past(version >= 11 ? 4 : 0).i32(), 0)),
       })),
     }),
   }
@@ -189,9 +189,9 @@ function writeResource(writer: Writer, topic: string): Writer {
 }
 
 /** The start of an answer about one resource. */
-function readResource(cursor: Cursor): Verdict & {message?: string} {
-  const verdict = {errorCode: cursor.skip(8).int16(), message: cursor.optionalText()}
-  cursor.skip(1).skipText()
+function readResource(cursor: WireCursor): Verdict & {message?: string} {
+  const verdict = {errorCode: cursor.past(8).i16(), message: cursor.optionalText()}
+  cursor.past(1).pastText()
   return verdict
 }
 
@@ -211,12 +211,12 @@ function writePartitions<Item extends TopicPartition>(
   }
 }
 
-function readPartitions<Fields>(cursor: Cursor, readRest: () => Fields): ByPartition<Fields> {
+function readPartitions<Fields>(cursor: WireCursor, readRest: () => Fields): ByPartition<Fields> {
   const partitions: ByPartition<Fields> = new Map()
   cursor.list(() => {
     const topic = cursor.text()
     cursor.list(() =>
-      partitions.set(partitionName({topic, partition: cursor.int32()}), {errorCode: cursor.int16(), ...readRest()}),
+      partitions.set(partitionName({topic, partition: cursor.i32()}), {errorCode: cursor.i16(), ...readRest()}),
     )
   })
   return partitions

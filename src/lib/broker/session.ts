@@ -1,6 +1,6 @@
 import {saslPlain, saslScramSha, Writer, type Connection, type saslAuthenticateV2} from '@platformatic/kafka'
 import {StatectlError} from '../model/errors.js'
-import {Cursor} from './cursor.js'
+import {WireCursor} from './cursor.js'
 import {apiVersions, saslAuthenticate, saslHandshake, type Request, type Versions} from './requests.js'
 import type {ClientSettings} from './settings.js'
 
@@ -57,7 +57,7 @@ function exchange<Answer>(connection: Connection, request: Request<Answer>, vers
       request.api[1],
       version,
       () => writer,
-      (_correlation, _key, _version, reader) => request.read(new Cursor(reader.buffer.buffer), version),
+      (_correlation, _key, _version, reader) => request.read(new WireCursor(reader.buffer.buffer), version),
       hasTaggedFields,
       hasTaggedFields,
       (error, answer) => (error ? reject(error) : resolve(answer)),

@@ -1,6 +1,7 @@
+import {Cursor, writeVarint} from '../bytes/cursor.js'
 import {copyBytes} from '../model/bytes.js'
 import {damaged} from '../model/errors.js'
-import {readInt64, type Int64} from '../model/json.js'
+import type {Int64} from '../model/json.js'
 import type {RecordBatch, RecordDetails} from '../model/records.js'
 import {decodeExtras, encodeExtras} from '../stores/format/extras.js'
 
@@ -30,12 +31,12 @@ export class ChunkEncoder {
     const {data} = this
     const timestampFlag = timestamp === undefined ? 0 : timestamp === null ? NULL_TIMESTAMP : HAS_TIMESTAMP
     data[this.bytes] = timestampFlag | (extras ? HAS_DETAILS : 0)
-    let at = writeLength(data, this.bytes + 1, keyEnd - keyStart)
+    let at = writeVarint(data, this.bytes + 1, keyEnd - keyStart)
     at = copyBytes(batch.keys, keyStart, keyEnd, data, at)
-    at = writeLength(data, at, valueEnd - valueStart)
+    at = writeVarint(data, at, valueEnd - valueStart)
     at = copyBytes(batch.values, valueStart, valueEnd, data, at)
     if (timestamp !== undefined && timestamp !== null) at = writeInt64(data, at, timestamp)
-    if (extras) at = copyBytes(extras, 0, extras.length, data, writeLength(data, at, extras.length))
+    if (extras) at = copyBytes(extras, 0, extras.length, data, writeVarint(data, at, extras.length))
     this.bytes = at
     this.records++
   }
@@ -63,40 +64,26 @@ export function decodeChunk(data: Buffer, count: number, address: string): Recor
   const [keyStarts, keyEnds, valueStarts, valueEnds] = Array.from({length: 4}, () => new Uint32Array(count))
   let timestamps: (Int64 | null)[] | undefined
   let details: (RecordDetails | undefined)[] | undefined
-  let at = 0
-  /** Steps over a length and the bytes that follow it, and returns where those start. */
-  const skipField = (): number => {
-    let length = 0
-    for (let scale = 1, byte = 0x80; byte & 0x80; scale *= 0x80) length += ((byte = data[at++]) & 0x7f) * scale
-    if (!(at + length <= data.length)) throw new RangeError('a field runs past the end')
-    at += length
-    return at - length
-  }
+  const cursor = new Cursor(data)
   try {
     for (let index = 0; index < count; index++) {
-      const flags = data[at++]
-      keyStarts[index] = skipField()
-      keyEnds[index] = at
-      valueStarts[index] = skipField()
-      valueEnds[index] = at
+      const flags = cursor.u8()
+      keyStarts[index] = cursor.skip(cursor.varint())
+      keyEnds[index] = cursor.at
+      valueStarts[index] = cursor.skip(cursor.varint())
+      valueEnds[index] = cursor.at
       if (flags & (HAS_TIMESTAMP | NULL_TIMESTAMP)) timestamps ??= new Array<Int64 | null>(count).fill(null)
-      if (flags & HAS_TIMESTAMP) timestamps![index] = readInt64(data, (at += 8) - 8)
+      if (flags & HAS_TIMESTAMP) timestamps![index] = cursor.i64()
       if (flags & HAS_DETAILS) {
         details ??= new Array<RecordDetails | undefined>(count).fill(undefined)
-        details[index] = decodeExtras(data.subarray(skipField(), at))
+        details[index] = decodeExtras(cursor.slice(cursor.varint()))
       }
     }
+    cursor.expectEnd()
   } catch (cause) {
     throw malformed(cause)
   }
-  if (at !== data.length) throw malformed()
   return {count, keys: data, keyStarts, keyEnds, values: data, valueStarts, valueEnds, timestamps, details}
-}
-
-function writeLength(data: Buffer, offset: number, length: number): number {
-  for (; length >= 0x80; length >>>= 7) data[offset++] = length | 0x80
-  data[offset] = length
-  return offset + 1
 }
 
 function writeInt64(data: Buffer, offset: number, value: Int64): number {

@@ -1,3 +1,4 @@
+import {shortestFloat} from '../bytes/numbers.js'
 import type {Codec} from '../model/codec.js'
 import {countItem} from '../model/heap.js'
 import {isJsonObject, readInt64, stringifyJson, type Json} from '../model/json.js'
@@ -42,15 +43,6 @@ export const uuidCodec: Codec = {
     if (!UUID.test(text.toLowerCase())) throw misfit(text, 'a UUID')
     return Buffer.from(text.toLowerCase())
   },
-}
-
-/** The fewest digits that give the same 32-bit float: 0.1, not 0.10000000149011612. */
-export function shortestFloat(value: number): number {
-  for (let digits = 1; digits <= 9 && value !== 0; digits++) {
-    const short = Number(value.toPrecision(digits))
-    if (Math.fround(short) === value) return short
-  }
-  return value
 }
 
 export function listCodec(item: Codec): Codec {

@@ -1,3 +1,4 @@
+import {dateTimeText} from '../bytes/times.js'
 import {usage} from './errors.js'
 import type {Int64} from './json.js'
 
@@ -47,7 +48,7 @@ export function parseTime(text: string, now: number = Date.now()): number {
 /** ISO 8601, or the bare number for what is no calendar time, such as a timer at the end of time. */
 export function formatTime(time: Int64): string {
   const isCalendarTime = time > -62_135_596_800_000 && time < 253_402_300_800_000
-  return isCalendarTime ? new Date(Number(time)).toISOString().replace('.000Z', 'Z') : String(time)
+  return isCalendarTime ? `${dateTimeText(Number(time))}Z` : String(time)
 }
 
 /** The two largest units, such as `1h30m`. */

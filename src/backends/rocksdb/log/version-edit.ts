@@ -84,7 +84,7 @@ export function parseVersionEdit(record: Buffer, address: string): VersionEdit {
 function readTag(tag: number, cursor: ByteCursor, edit: VersionEdit): boolean {
   switch (tag) {
     case TAG.comparator:
-      edit.comparator = cursor.bytes().toString()
+      edit.comparator = cursor.sized().toString()
       break
     case TAG.logNumber:
       edit.logNumber = cursor.varint()
@@ -113,7 +113,7 @@ function readTag(tag: number, cursor: ByteCursor, edit: VersionEdit): boolean {
       edit.familyId = cursor.varint()
       break
     case TAG.addFamily:
-      edit.addsFamily = cursor.bytes().toString()
+      edit.addsFamily = cursor.sized().toString()
       break
     case TAG.dropFamily:
       edit.dropsFamily = true
@@ -129,7 +129,7 @@ function readTag(tag: number, cursor: ByteCursor, edit: VersionEdit): boolean {
 
 /** Passes over what a reader has no use for. False for a tag that we do not know and may not ignore. */
 function skipTag(tag: number, cursor: ByteCursor): boolean {
-  const skip = (layout: readonly ('varint' | 'bytes')[]): true => {
+  const skip = (layout: readonly ('varint' | 'sized')[]): true => {
     for (const field of layout) cursor[field]()
     return true
   }
@@ -139,23 +139,23 @@ function skipTag(tag: number, cursor: ByteCursor): boolean {
     case TAG.highestFamily:
       return skip(['varint'])
     case TAG.compactionCursor:
-      return skip(['varint', 'bytes'])
+      return skip(['varint', 'sized'])
     default:
-      return (tag & IGNORABLE_TAG) !== 0 && skip(['bytes'])
+      return (tag & IGNORABLE_TAG) !== 0 && skip(['sized'])
   }
 }
 
 function readBlobChange(cursor: ByteCursor, isGarbage: boolean): BlobChange {
   const [number, , bytes] = [cursor.varint(), cursor.varint(), cursor.varint()]
   // A new file has the name and value of a checksum. Optional fields follow.
-  for (let unread = isGarbage ? 0 : 2; unread > 0; unread--) cursor.bytes()
-  while (cursor.varint() !== 0) cursor.bytes()
+  for (let unread = isGarbage ? 0 : 2; unread > 0; unread--) cursor.sized()
+  while (cursor.varint() !== 0) cursor.sized()
   return {number, bytes, isGarbage}
 }
 
 function readTable(cursor: ByteCursor): ListedTable {
   const [level, number, bytes] = [cursor.varint(), cursor.varint(), cursor.varint()]
-  const [smallest, largest] = [cursor.bytes(), cursor.bytes()]
+  const [smallest, largest] = [cursor.sized(), cursor.sized()]
   if (smallest.length < TRAILER_BYTES || largest.length < TRAILER_BYTES) cursor.fail()
   const [, largestSequence] = [cursor.varint(), cursor.varint()]
   const lastKey = largest.subarray(0, -TRAILER_BYTES)
@@ -169,7 +169,7 @@ function readTable(cursor: ByteCursor): ListedTable {
 
 function readTableFields(cursor: ByteCursor, table: ListedTable): ListedTable {
   for (let field = cursor.varint(); field !== FIELD.end; field = cursor.varint()) {
-    const value = cursor.bytes()
+    const value = cursor.sized()
     const isSet = value.some((byte) => byte !== 0)
     if (field === FIELD.uniqueId && isSet) table.uniqueId = value.toString('hex')
     else if (field === FIELD.oldestBlobFile && isSet)

@@ -81,15 +81,15 @@ export function replayBatch(batch: Buffer, address: string, memtableOf: (id: num
   const firstSequence = Number(batch.readBigUInt64LE(0))
   let count = 0
   while (!cursor.done) {
-    const tag = cursor.byte()
-    if (tag === ANNOTATION) cursor.bytes()
+    const tag = cursor.u8()
+    if (tag === ANNOTATION) cursor.sized()
     if (tag === ANNOTATION || tag === NO_OPERATION) continue
     if (TRANSACTION_TAGS.has(tag)) throw unsupported(address, 'a two-phase transaction in the write-ahead log')
     const type = FAMILY_TAGS.get(tag) ?? tag
     if (!ENTRY_TYPES.has(type)) throw unsupported(address, `write batch tag ${tag}`)
     const memtable = memtableOf(FAMILY_TAGS.has(tag) ? cursor.varint() : 0)
-    const key = cursor.bytes()
-    const value = type === DELETE || type === SINGLE_DELETE ? EMPTY : cursor.bytes()
+    const key = cursor.sized()
+    const value = type === DELETE || type === SINGLE_DELETE ? EMPTY : cursor.sized()
     memtable?.add(type, firstSequence + count, key, value)
     count++
   }

@@ -71,7 +71,7 @@ export function decompressBlock(
       return inflate(stored, (stored.length + 1) * MAX_DEFLATE_RATIO, dictionary)
     const decompress = sizedDecompressor(name, address)
     const cursor = new ByteCursor(stored, address, 'a compressed block')
-    const plainBytes = name !== 'ZSTD' && formatVersion < 2 ? cursor.bytes(8).readUInt32LE() : cursor.varint()
+    const plainBytes = name !== 'ZSTD' && formatVersion < 2 ? cursor.slice(8).readUInt32LE() : cursor.varint()
     const plain = decompress(stored.subarray(cursor.at), plainBytes, dictionary)
     return plain.length === plainBytes ? plain : cursor.fail()
   } catch (error) {
@@ -114,7 +114,7 @@ export function findRestarts(data: Buffer, start: number, end: number, address: 
 /** A key is stored as the length that it shares with the one before, and the rest. */
 export function readKey(cursor: ByteCursor, previous: Buffer, shared: number, unshared: number): Buffer {
   if (shared > previous.length) cursor.fail()
-  const rest = cursor.bytes(unshared)
+  const rest = cursor.slice(unshared)
   return shared === 0 ? rest : Buffer.concat([previous.subarray(0, shared), rest])
 }
 
@@ -124,6 +124,6 @@ export function* blockEntries(block: Buffer, address: string): Generator<[key: B
   for (let key = EMPTY; !cursor.done;) {
     const [shared, unshared, valueBytes] = [cursor.varint(), cursor.varint(), cursor.varint()]
     key = readKey(cursor, key, shared, unshared)
-    yield [key, cursor.bytes(valueBytes)]
+    yield [key, cursor.slice(valueBytes)]
   }
 }

@@ -61,7 +61,7 @@ export function parseFooter(tail: Buffer, fileBytes: number, address: string): F
 function readHandles(data: Buffer, start: number, address: string): Pick<Footer, 'metaindex' | 'index'> {
   const cursor = new ByteCursor(data, address, 'its footer', start, start + HANDLES_BYTES)
   const handles = {metaindex: readHandle(cursor), index: readHandle(cursor)}
-  while (!cursor.done) if (cursor.byte() !== 0) cursor.fail()
+  while (!cursor.done) if (cursor.u8() !== 0) cursor.fail()
   return handles
 }
 

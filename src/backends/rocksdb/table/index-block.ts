@@ -68,7 +68,7 @@ export class IndexBlock {
       else cursor.skip(unshared)
       const {offset, size} =
         encoding.hasDeltaValues && shared > 0 && previous
-          ? {offset: blockEnd(previous), size: previous.size + cursor.signedVarint()}
+          ? {offset: blockEnd(previous), size: previous.size + cursor.zigzag()}
           : readHandle(cursor)
       if (size < 0) cursor.fail()
       if (encoding.hasFirstKeys) cursor.skip(cursor.varint())

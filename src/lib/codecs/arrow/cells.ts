@@ -1,6 +1,8 @@
 import {DateUnit, IntervalUnit, Type, type Batch, type Column, type DataType, type Field} from '@uwdata/flechette'
+import {decimalText} from '../../bytes/numbers.js'
+import {DAY} from '../../bytes/times.js'
 import {countItem} from '../../model/heap.js'
-import {CommaList, stringifyJson, undecoded} from '../../model/json.js'
+import {CommaList, stringifyJson, undecoded, type Int64} from '../../model/json.js'
 import {MalformedArrow, UnsupportedArrow} from './flatbuffer.js'
 import {typeName} from './guard.js'
 
@@ -8,11 +10,9 @@ import {typeName} from './guard.js'
 export type CellReader = (row: number) => string
 
 type Cells = Batch<unknown>
-type Integer = number | bigint
 
 // By Arrow's time unit: how many decimal places a count of it has as milliseconds.
 const MILLISECOND_SCALES = [-3, 0, 3, 6]
-const MILLISECONDS_A_DAY = 86_400_000
 const VIEW_BYTES = 16
 const MOST_INLINE_VIEW_BYTES = 12
 const MOST_NESTED_VIEW_BYTES = 1 << 28
@@ -56,16 +56,15 @@ function valueReader(cells: Cells, type: DataType, isNested: boolean): CellReade
       return (row) => stringifyJson(cells.value(row))
     case Type.Decimal:
       demand(cells.values.byteLength * 8 >= cells.length * type.bitWidth)
-      return (row) => decimalText(cells.value(row) as Integer, type.scale)
+      return (row) => numberText(cells.value(row) as Int64, type.scale)
     case Type.Date:
       demand(cells.values.length >= cells.length)
-      return (row) =>
-        String(type.unit === DateUnit.DAY ? Number(cells.values[row]) * MILLISECONDS_A_DAY : cells.values[row])
+      return (row) => String(type.unit === DateUnit.DAY ? Number(cells.values[row]) * DAY : cells.values[row])
     case Type.Time:
     case Type.Timestamp:
     case Type.Duration:
       demand(cells.values.length >= cells.length)
-      return (row) => decimalText(cells.values[row], MILLISECOND_SCALES[type.unit])
+      return (row) => numberText(cells.values[row], MILLISECOND_SCALES[type.unit])
     case Type.Interval:
       return intervalReader(cells, type.unit)
     case Type.Utf8:
@@ -166,12 +165,10 @@ function checkViews(cells: Cells, isNested: boolean): void {
   if (isNested && total > MOST_NESTED_VIEW_BYTES) throw new UnsupportedArrow('an Arrow list of views above 256 MiB')
 }
 
-/** `units / 10^scale` with every digit, and no trailing zeros. */
-function decimalText(units: Integer, scale: number): string {
-  if (scale <= 0) return String(BigInt(units) * 10n ** BigInt(-scale))
-  const digits = String(units < 0 ? -units : units).padStart(scale + 1, '0')
-  const fraction = digits.slice(-scale).replace(/0+$/, '')
-  return `${units < 0 ? '-' : ''}${digits.slice(0, -scale)}${fraction && `.${fraction}`}`
+/** With no trailing zeros. */
+function numberText(units: Int64, scale: number): string {
+  const text = decimalText(units, scale)
+  return scale > 0 ? text.replace(/\.?0+$/, '') : text
 }
 
 function textOrBytes(value: unknown): string {

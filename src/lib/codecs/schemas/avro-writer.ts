@@ -1,5 +1,5 @@
+import {decimalBytes} from '../../bytes/numbers.js'
 import {isJsonObject, stringifyJson, type Json, type JsonObject} from '../../model/json.js'
-import {decimalBytes} from '../decimal.js'
 import type {AvroType} from './avro-type.js'
 import {bytesOf} from './schema.js'
 

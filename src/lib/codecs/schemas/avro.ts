@@ -1,3 +1,4 @@
+import {Cursor} from '../../bytes/cursor.js'
 import {AvroReader} from './avro-reader.js'
 import {parseAvroType, type AvroType} from './avro-type.js'
 import {writeAvro} from './avro-writer.js'
@@ -6,7 +7,12 @@ import type {Schema} from './schema.js'
 export function avroSchema(text: string, references?: readonly string[]): Schema {
   const type = parseAvroType(text, references)
   return {
-    read: (bytes) => new AvroReader(bytes).readWhole(type),
+    read(bytes) {
+      const cursor = new Cursor(bytes)
+      const value = new AvroReader(cursor).read(type)
+      cursor.expectEnd()
+      return value
+    },
     write: (value) => writeAvro(type, value),
     isCanonical: isCanonical(type, new Set()),
   }

@@ -1,7 +1,7 @@
 import protobuf from 'protobufjs'
+import {shortestFloat} from '../../bytes/numbers.js'
 import {countItem} from '../../model/heap.js'
 import {isJsonObject, stringifyJson, toInt64, undecoded, type Json} from '../../model/json.js'
-import {shortestFloat} from '../serdes.js'
 import {bytesOf, setField} from './schema.js'
 
 type Fields = Record<string, unknown>

@@ -1,4 +1,5 @@
 import type {Database} from '../../../backends/rocksdb/database.js'
+import {Cursor, Malformed} from '../../bytes/cursor.js'
 import {damaged, unsupported} from '../../model/errors.js'
 import {readInt64} from '../../model/json.js'
 import {recordAt} from '../../model/records.js'
@@ -54,17 +55,14 @@ async function readFamily({families, address}: Database): Promise<StoredOffsets>
 
 export function parsePosition(data: Buffer, address: string): Offset[] {
   if (data[0] > 0) throw unsupported(address, `version ${data[0]} of a stored position`)
-  let at = 1
-  const take = (length: number): number => {
-    if (at + length > data.length) throw damaged(address, 'its stored position is malformed')
-    return (at += length) - length
+  const cursor = new Cursor(data, 1)
+  const readTopic = (): Offset[] => {
+    const topic = cursor.block().toString()
+    return cursor.list(() => ({topic, partition: cursor.i32(), offset: cursor.i64()}))
   }
-  const position: Offset[] = []
-  for (let topics = data.readUInt32BE(take(4)); topics > 0; topics--) {
-    const topic = data.toString('utf8', take(data.readUInt32BE(take(4))), at)
-    for (let pairs = data.readUInt32BE(take(4)); pairs > 0; pairs--) {
-      position.push({topic, partition: data.readInt32BE(take(4)), offset: readInt64(data, take(8))})
-    }
+  try {
+    return cursor.list(readTopic).flat()
+  } catch (error) {
+    throw error instanceof Malformed ? damaged(address, 'its stored position is malformed') : error
   }
-  return position
 }

@@ -1,12 +1,8 @@
+import {Cursor, Malformed} from '../../../bytes/cursor.js'
 import {damaged, unsupported} from '../../../model/errors.js'
 import {countItem, TooLarge} from '../../../model/heap.js'
-import {readInt64, type Int64} from '../../../model/json.js'
 
-/** Bytes that break their format. Whoever knows the file turns this into DAMAGED, with `blame`. */
-export class Malformed extends Error {}
-
-/** The bytes end too soon. A reader that streams fetches more and tries again. */
-export class Truncated extends Malformed {}
+export {Malformed, Truncated} from '../../../bytes/cursor.js'
 
 /** Bytes that may well be sound, but are past a limit of ours, which the message names. */
 export class BeyondLimit extends Malformed {}
@@ -34,55 +30,10 @@ const UNITS_A_CALL = 4096
 // Longer strings that are built a character at a time are kept as chains of pieces.
 const SHORT_TEXT = 12
 
-/** Java's DataInput over a range of a buffer: big-endian, and checked against `end`. */
-export class Input {
-  constructor(
-    public bytes: Buffer,
-    public at = 0,
-    public end = bytes.length,
-  ) {}
-
-  get remaining(): number {
-    return this.end - this.at
-  }
-
-  reset(bytes: Buffer, start: number, end: number): this {
-    this.bytes = bytes
-    this.at = start
-    this.end = end
-    return this
-  }
-
-  /** Steps over `length` bytes, and returns where they start. */
-  skip(length: number): number {
-    const start = this.at
-    if (length < 0) throw new Malformed(`has the negative length ${length}`)
-    if (length > this.end - start) throw new Truncated(`ends ${length - this.remaining} bytes too soon`)
-    this.at = start + length
-    return start
-  }
-
-  u8(): number {
-    return this.bytes[this.skip(1)]
-  }
-
+/** Java's DataInput, and what Flink adds to it. */
+export class Input extends Cursor {
   bool(): boolean {
     return this.u8() !== 0
-  }
-
-  u16(): number {
-    const at = this.skip(2)
-    return (this.bytes[at] << 8) | this.bytes[at + 1]
-  }
-
-  i32(): number {
-    const {bytes} = this
-    const at = this.skip(4)
-    return (bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3]
-  }
-
-  i64(): Int64 {
-    return readInt64(this.bytes, this.skip(8))
   }
 
   /** An i64 that is a size or an offset, where -1 stands for none. */
@@ -92,37 +43,8 @@ export class Input {
     return size
   }
 
-  varint(): number {
-    let value = this.u8()
-    if (value < 0x80) return value
-    value &= 0x7f
-    for (let scale = 128; scale < 2 ** 35; scale *= 128) {
-      const byte = this.u8()
-      value += (byte & 0x7f) * scale
-      if (byte < 0x80) return value
-    }
-    throw new Malformed('has a variable-length number that does not end')
-  }
-
-  slice(length: number): Buffer {
-    return this.bytes.subarray(this.skip(length), this.at)
-  }
-
-  /** Bytes behind an i32 length. */
-  block(): Buffer {
-    return this.slice(this.i32())
-  }
-
-  /** Every item takes a byte or more, so a count that the rest cannot hold fails before anything is allocated. */
-  items<T>(count: number, read: (input: Input) => T): T[] {
-    this.at = this.skip(count)
-    const items: T[] = []
-    for (let index = 0; index < count; index++) countItem(items.push(read(this)))
-    return items
-  }
-
-  list<T>(read: (input: Input) => T): T[] {
-    return this.items(this.i32(), read)
+  varint32(): number {
+    return this.varint(5)
   }
 
   /** Java's modified UTF-8, which spells NUL in two bytes and a surrogate in three. */
@@ -144,23 +66,19 @@ export class Input {
 
   /** Flink's own strings: the length plus one, then each UTF-16 unit as a varint. */
   string(): string | null {
-    const length = this.varint() - 1
+    const length = this.varint32() - 1
     if (length < 0) return null
     const start = this.skip(length)
     if (isAscii(this.bytes, start, this.at)) return this.bytes.toString('latin1', start, this.at)
     this.at = start
-    if (length > SHORT_TEXT) return fromUnits(this.items(length, (input) => input.varint()))
+    if (length > SHORT_TEXT) return fromUnits(this.items(length, (input) => input.varint32()))
     let text = ''
-    for (let left = length; left > 0; left--) text += String.fromCharCode(this.varint())
+    for (let left = length; left > 0; left--) text += String.fromCharCode(this.varint32())
     return text
   }
 
   expect(marker: number, what: string): void {
     if (this.i32() !== (marker | 0)) throw new Malformed(`lacks the marker of ${what}`)
-  }
-
-  expectEnd(): void {
-    if (this.at !== this.end) throw new Malformed(`has ${this.remaining} bytes after its end`)
   }
 }
 

@@ -171,7 +171,7 @@ class JavaStream {
       case 'C':
         return String.fromCharCode(input.u16())
       case 'S':
-        return input.bytes.readInt16BE(input.skip(2))
+        return input.i16()
       case 'I':
         return input.i32()
       case 'J':

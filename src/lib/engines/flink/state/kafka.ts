@@ -81,10 +81,10 @@ function readLegacyElement(input: Input): KafkaSplit {
   const firstReference = (): void => {
     if (input.u8() !== 1) throw notASplit()
   }
-  input.varint()
+  input.varint32()
   firstReference()
-  input.varint()
-  const partition = input.varint() / 2
+  input.varint32()
+  const partition = input.varint32() / 2
   firstReference()
   const topic = readKryoAscii(input)
   if (!Number.isInteger(partition)) throw notASplit()

@@ -49,7 +49,7 @@ function writeInteger(value: Int64, output: JsonOutput): void {
 function stringWriter(general: JsonWriter): JsonWriter {
   return (input, output) => {
     const start = input.at
-    const length = input.varint() - 1
+    const length = input.varint32() - 1
     if (length >= 0 && output.quotedPlainText(input.bytes, input.skip(length), input.at)) return
     input.at = start
     general(input, output)

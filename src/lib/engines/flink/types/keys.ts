@@ -1,6 +1,7 @@
+import {writeVarint} from '../../../bytes/cursor.js'
+import {parseTyped} from '../../../codecs/serdes.js'
 import {EMPTY} from '../../../model/bytes.js'
 import type {Json} from '../../../model/json.js'
-import {parseJson} from '../../../system/parse-json.js'
 import {attempt, Input} from '../binary/input.js'
 import {keyGroupOf, murmur32} from '../binary/murmur.js'
 import type {DataType} from './model.js'
@@ -22,7 +23,11 @@ const SQL_KEY_FIELDS = ['boolean', 'tinyint', 'smallint', 'int', 'bigint', 'stri
 const stringScheme: KeyScheme = {
   write(value) {
     if (typeof value !== 'string') return value === null ? Buffer.of(0) : undefined
-    return Buffer.from([value.length + 1, ...unitsOf(value)].flatMap(varint))
+    const bytes = Buffer.alloc(5 + 3 * value.length)
+    return bytes.subarray(
+      0,
+      [value.length + 1, ...unitsOf(value)].reduce((at, unit) => writeVarint(bytes, at, unit), 0),
+    )
   },
   hash: (input) => combine(unitsOf(input.string() ?? '')),
 }
@@ -55,7 +60,7 @@ export function keySchemeOf(type: DataType): KeyScheme | undefined {
 
 /** A key of one field may be typed without its brackets. Text that no key of the type spells gives no bytes. */
 export function encodeKey(scheme: KeyScheme, text: string): Buffer {
-  const parsed = parseOrText(text)
+  const parsed = parseTyped(text)
   const readings = [text, parsed, [text], [parsed]]
   return readings.map((value) => scheme.write(value)).find((bytes) => bytes !== undefined) ?? EMPTY
 }
@@ -137,16 +142,4 @@ function combine(hashes: readonly number[]): number {
 
 function unitsOf(text: string): number[] {
   return Array.from({length: text.length}, (_, index) => text.charCodeAt(index))
-}
-
-function varint(value: number): number[] {
-  return value < 0x80 ? [value] : [(value & 0x7f) | 0x80, ...varint(value >>> 7)]
-}
-
-function parseOrText(text: string): Json {
-  try {
-    return parseJson(text)
-  } catch {
-    return text
-  }
 }

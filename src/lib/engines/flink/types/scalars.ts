@@ -1,7 +1,9 @@
+import {decimalText, twosComplement} from '../../../bytes/numbers.js'
+import {fractionText, padded} from '../../../bytes/times.js'
 import {toInt64, undecoded, type Int64, type Json} from '../../../model/json.js'
 import {Malformed, type Input} from '../binary/input.js'
 import {isJavaObject, readJavaValue, type JavaValue} from '../binary/java-objects.js'
-import {fraction, instant, padded, plainDecimal, shortestFloat, twosComplement} from './spelling.js'
+import {float, instant} from './spelling.js'
 
 export type Decoder = (input: Input) => Json
 
@@ -23,11 +25,11 @@ const scalars = {
   string: {read: (input) => input.string()},
   boolean: {size: 1, read: (input) => input.bool()},
   byte: {size: 1, read: (input) => (input.u8() << 24) >> 24},
-  short: {size: 2, read: (input) => (input.u16() << 16) >> 16},
+  short: {size: 2, read: (input) => input.i16()},
   char: {size: 2, read: (input) => String.fromCharCode(input.u16())},
   int: {size: 4, read: (input) => input.i32()},
   long: {size: 8, read: (input) => input.i64()},
-  float: {size: 4, read: (input) => shortestFloat(input.bytes.readFloatBE(input.skip(4)))},
+  float: {size: 4, read: (input) => float(input.bytes.readFloatBE(input.skip(4)))},
   double: {size: 8, read: (input) => input.bytes.readDoubleBE(input.skip(8))},
   bytes: {read: (input) => undecoded(input.block())},
   'big-integer': {read: readBigInteger},
@@ -56,7 +58,7 @@ function readBigInteger(input: Input): Int64 | null {
 
 function readDecimal(input: Input): Json {
   const unscaled = readBigInteger(input)
-  return unscaled === null ? null : plainDecimal(unscaled, input.i32())
+  return unscaled === null ? null : decimalText(unscaled, input.i32())
 }
 
 function readDate(input: Input): Json {
@@ -80,7 +82,7 @@ function readLocalDate(input: Input): string | null {
 
 function readLocalTime(input: Input): string | null {
   const [clock, nanos] = [[input.u8(), input.u8(), input.u8()], input.i32()]
-  return clock[0] === NULL_HOUR ? null : clock.map((part) => padded(part, 2)).join(':') + fraction(nanos)
+  return clock[0] === NULL_HOUR ? null : clock.map((part) => padded(part, 2)).join(':') + fractionText(nanos)
 }
 
 function readLocalDateTime(input: Input): Json {

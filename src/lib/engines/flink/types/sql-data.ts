@@ -1,17 +1,9 @@
+import {decimalText} from '../../../bytes/numbers.js'
 import {countItem} from '../../../model/heap.js'
 import {toInt64, undecoded, type Int64, type Json} from '../../../model/json.js'
 import {Malformed} from '../binary/input.js'
 import type {Decoder} from './scalars.js'
-import {
-  dateOfDays,
-  dateTime,
-  instant,
-  mapObject,
-  plainDecimal,
-  shortestFloat,
-  timeOfDay,
-  twosComplement,
-} from './spelling.js'
+import {dateOfDays, dateTime, float, instant, mapObject, timeOfDay} from './spelling.js'
 import {isCompactDecimal, isCompactTimestamp, type SqlTimestamp, type SqlType} from './sql-types.js'
 
 /** Reads the slot at `at` of a binary row or array, which is little-endian. Offsets count from its start. */
@@ -41,7 +33,7 @@ export function sqlDecoder(type: SqlType): Decoder {
   if (type.kind === 'timestamp') {
     return (input) => spellTimestamp(type, input.i64(), isCompactTimestamp(type) ? 0 : input.i32())
   }
-  if (type.kind === 'decimal' && isCompactDecimal(type)) return (input) => plainDecimal(input.i64(), type.scale)
+  if (type.kind === 'decimal' && isCompactDecimal(type)) return (input) => decimalText(input.i64(), type.scale)
   const read = contentReader(type)
   return (input) => read(input.block())
 }
@@ -51,7 +43,7 @@ function contentReader(type: SqlType): (content: Buffer) => Json {
     case 'string':
       return (content) => content.toString()
     case 'decimal':
-      return (content) => plainDecimal(twosComplement(content), type.scale)
+      return (content) => decimalText(content, type.scale)
     case 'row':
       return rowReader(type.fields)
     case 'array':
@@ -76,7 +68,7 @@ function slotReader(type: SqlType): SlotReader {
     case 'bigint':
       return longAt
     case 'float':
-      return (row, at) => shortestFloat(row.readFloatLE(at))
+      return (row, at) => float(row.readFloatLE(at))
     case 'double':
       return (row, at) => row.readDoubleLE(at)
     case 'date':
@@ -88,7 +80,7 @@ function slotReader(type: SqlType): SlotReader {
       return (row, at) => spellTimestamp(type, longAt(part(row, row.readUInt32LE(at + 4), 8), 0), row.readInt32LE(at))
     default: {
       if (type.kind === 'decimal' && isCompactDecimal(type))
-        return (row, at) => plainDecimal(longAt(row, at), type.scale)
+        return (row, at) => decimalText(longAt(row, at), type.scale)
       const read = contentReader(type)
       return (row, at) => read(contentAt(row, at))
     }

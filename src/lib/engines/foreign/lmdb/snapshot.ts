@@ -1,5 +1,6 @@
 import {isUtf8} from 'node:buffer'
 import {setImmediate as nextTurn} from 'node:timers/promises'
+import {TREE, type Tree} from '../../../bytes/lmdb.js'
 import {BatchBuilder} from '../../../model/batch-builder.js'
 import type {OpenOptions} from '../../../model/engine.js'
 import {hasCode, StatectlError, unsupported} from '../../../model/errors.js'
@@ -7,7 +8,7 @@ import type {Location} from '../../../model/location.js'
 import type {RecordBatch} from '../../../model/records.js'
 import type {Snapshot} from '../../../model/snapshot.js'
 import type {ScanQuery, Table} from '../../../model/table.js'
-import {LmdbFile, TREE_FLAGS, type Tree} from './file.js'
+import {LmdbFile} from './file.js'
 import {countValues, inlineValue, leaves, looksByteOrdered, namedTree, outlyingValues} from './tree.js'
 
 /** Named databases are entries of the main one. A main database larger than this holds data, and is not searched. */
@@ -70,7 +71,7 @@ async function listDatabases(file: LmdbFile): Promise<Database[]> {
   const databases: Database[] = []
   for await (const nodes of main.entries > ENTRIES_SEARCHED ? [] : leaves(file, main)) {
     for (const node of nodes) {
-      const tree = namedTree(file, node)
+      const tree = namedTree(node)
       if (tree) databases.push({store: nameOf(node.key), key: node.key, tree, named: 0})
     }
   }
@@ -86,7 +87,7 @@ function nameOf(key: Buffer): string {
 
 async function toTable(location: Location, file: LmdbFile, database: Database): Promise<Table> {
   const {store, tree, named} = database
-  const hasOwnOrder = (tree.flags & (TREE_FLAGS.reverseKey | TREE_FLAGS.integerKey)) !== 0
+  const hasOwnOrder = (tree.flags & (TREE.reverseKey | TREE.integerKey)) !== 0
   const byteOrdered = !hasOwnOrder && (await looksByteOrdered(file, tree))
   return {
     store,
@@ -94,7 +95,7 @@ async function toTable(location: Location, file: LmdbFile, database: Database): 
     kind: 'key-value',
     diskBytes: Math.min(tree.pages * file.meta.pageBytes, file.reader.bytes),
     offsets: [],
-    order: byteOrdered && !(tree.flags & TREE_FLAGS.duplicates) ? 'key' : 'stored',
+    order: byteOrdered && !(tree.flags & TREE.duplicates) ? 'key' : 'stored',
     scan: (query) => readLatest(location, (latest) => scan(latest, database, byteOrdered, query)),
     estimate: async () => ({records: tree.entries - named}),
   }
@@ -109,7 +110,7 @@ async function* scan(
 ): AsyncGenerator<RecordBatch> {
   const tree = database.key ? await findTree(file, database.key) : file.meta.main
   const {reverse} = query
-  const numbered = (tree.flags & TREE_FLAGS.duplicates) !== 0
+  const numbered = (tree.flags & TREE.duplicates) !== 0
   const builder = new BatchBuilder()
   let previous: Buffer | undefined
   let [entries, named] = [0, 0]
@@ -121,11 +122,11 @@ async function* scan(
           `the key order of "${database.store}", which is damaged or the application's own,`,
         )
       previous = node.key
-      const value = inlineValue(file, node)
+      const value = inlineValue(node)
       if (value) {
         builder.add(node.key, value, undefined, numbered ? {seq: 0} : undefined)
         entries++
-      } else if (namedTree(file, node)) named++
+      } else if (namedTree(node)) named++
       else {
         let seq = reverse ? countValues(file, node) : -1
         for await (const values of outlyingValues(file, node, reverse)) {
@@ -150,7 +151,7 @@ async function* scan(
 async function findTree(file: LmdbFile, key: Buffer): Promise<Tree> {
   for await (const nodes of leaves(file, file.meta.main)) {
     const node = nodes.find((each) => each.key.equals(key))
-    const tree = node && namedTree(file, node)
+    const tree = node && namedTree(node)
     if (tree) return tree
   }
   throw new StatectlError('NOT_FOUND', `${file.reader.address}: the database "${nameOf(key)}" has been dropped`)

@@ -1,3 +1,4 @@
+import {Cursor, Malformed} from '../../../bytes/cursor.js'
 import {damaged} from '../../../model/errors.js'
 import {readInt64, type Int64} from '../../../model/json.js'
 import type {Header, RecordBatch, RecordDetails} from '../../../model/records.js'
@@ -58,50 +59,22 @@ function takeTimestamps(
 }
 
 function takeHeaders(batch: RecordBatch, starts: Uint32Array, details: RecordDetails[], address: string): void {
-  for (let index = 0; index < batch.count; index++) {
-    const reader = new HeaderReader(batch.values, starts[index], batch.valueEnds[index], address)
-    const headers = reader.read()
-    if (headers.length > 0) details[index] = {headers}
-    starts[index] = reader.at
+  const cursor = new Cursor(batch.values)
+  const readHeader = (): Header => {
+    const key = cursor.slice(cursor.zigzag()).toString()
+    const length = cursor.zigzag()
+    return {key, value: length === -1 ? null : cursor.slice(length)}
   }
-}
-
-class HeaderReader {
-  constructor(
-    private readonly data: Buffer,
-    public at: number,
-    private end: number,
-    private readonly address: string,
-  ) {}
-
-  read(): Header[] {
-    const headers: Header[] = []
-    const blockBytes = this.varint()
-    if (blockBytes === 0) return headers
-    if (blockBytes < 0 || blockBytes > this.end - this.at) this.fail()
-    this.end = this.at + blockBytes
-    for (let count = this.varint(); count > 0; count--) {
-      headers.push({key: (this.bytes() ?? this.fail()).toString(), value: this.bytes()})
+  try {
+    for (let index = 0; index < batch.count; index++) {
+      const start = cursor.reset(batch.values, starts[index], batch.valueEnds[index]).skip(cursor.zigzag())
+      starts[index] = cursor.at
+      if (cursor.at === start) continue
+      const headers = cursor.reset(batch.values, start, cursor.at).items(cursor.zigzag(), readHeader)
+      cursor.expectEnd()
+      if (headers.length > 0) details[index] = {headers}
     }
-    return this.at === this.end ? headers : this.fail()
-  }
-
-  private bytes(): Buffer | null {
-    const length = this.varint()
-    if (length < -1 || length > this.end - this.at) this.fail()
-    return length < 0 ? null : this.data.subarray(this.at, (this.at += length))
-  }
-
-  private varint(): number {
-    for (let zigzag = 0, shift = 0; shift < 35 && this.at < this.end; shift += 7) {
-      const byte = this.data[this.at++]
-      zigzag |= (byte & 0x7f) << shift
-      if (byte < 0x80) return (zigzag >>> 1) ^ -(zigzag & 1)
-    }
-    return this.fail()
-  }
-
-  private fail(): never {
-    throw damaged(this.address, 'holds a value whose headers are malformed')
+  } catch (error) {
+    throw error instanceof Malformed ? damaged(address, 'holds a value whose headers are malformed') : error
   }
 }

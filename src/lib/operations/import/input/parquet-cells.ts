@@ -1,6 +1,7 @@
 import {isUtf8} from 'node:buffer'
 import type {ParquetParsers, SchemaTree} from 'hyparquet'
-import {decimalText} from '../../../codecs/decimal.js'
+import {decimalText} from '../../../bytes/numbers.js'
+import {dateTimeText, DAY} from '../../../bytes/times.js'
 import {RawJson, stringifyJson, undecoded} from '../../../model/json.js'
 import {compactJson} from './json-text.js'
 import type {Cell} from './row.js'
@@ -14,7 +15,7 @@ export const PARSERS: Partial<ParquetParsers> = {
   timestampFromMilliseconds: (count) => isoTime(count, 0),
   timestampFromMicroseconds: (count) => isoTime(count, 3),
   timestampFromNanoseconds: (count) => isoTime(count, 6),
-  dateFromDays: (days) => new Date(days * 86_400_000).toISOString().split('T')[0],
+  dateFromDays: (days) => dateTimeText(days * DAY).split('T')[0],
   stringFromBytes: (bytes) => bytes && (isUtf8(bytes) ? asBuffer(bytes).toString() : bytes),
   jsonFromBytes(bytes) {
     if (!bytes || !isUtf8(bytes)) return bytes
@@ -70,9 +71,8 @@ function isoTime(count: bigint, extraDigits: number): string | bigint {
   const rest = ((count % unit) + unit) % unit
   const milliseconds = (count - rest) / unit
   if (milliseconds >= LAST_DATE || milliseconds < -LAST_DATE / 5n) return milliseconds
-  const text = new Date(Number(milliseconds)).toISOString()
-  if (rest === 0n) return text.replace('.000Z', 'Z')
-  return `${text.slice(0, -1)}${rest.toString().padStart(extraDigits, '0')}Z`
+  const digits = rest === 0n ? undefined : 3 + extraDigits
+  return `${dateTimeText(Number(milliseconds), Number(rest) * 10 ** (6 - extraDigits), digits)}Z`
 }
 
 function asBuffer(bytes: Uint8Array): Buffer {

@@ -35,6 +35,22 @@ async function query(records: ReturnType<typeof record>[], codecs: CodecSettings
   return {values: rows.map(({value}) => plain(value)), said: context.said.join('\n')}
 }
 
+it('describes its type as data', async () => {
+  const {family, type} = await codecNamed('session-windowed:list:double')
+  const [key, time] = [{kind: 'list', item: {kind: 'float'}}, {kind: 'integer'}]
+  expect([family, type]).toEqual([
+    'session-windowed',
+    {
+      kind: 'record',
+      fields: [
+        ['key', key],
+        ['sessionStart', time],
+        ['sessionEnd', time],
+      ],
+    },
+  ])
+})
+
 it("decodes and types what Java's Avro, Protobuf and Kafka serdes wrote", async () => {
   expect(written.length).toBeGreaterThan(40)
   await expectAgreement(written)

@@ -1,7 +1,21 @@
 import {expect, it} from 'vitest'
 import {splitReaderFor, unassignedPartitions} from '../../src/lib/engines/flink/state/kafka.js'
 import {open} from '../support/records.js'
-import {BASE, composite, CUSTOM, framed, handle, keyed, LONG, mapOf, snapshotOf, state, STRING} from './states.js'
+import {
+  BASE,
+  composite,
+  CUSTOM,
+  framed,
+  handle,
+  keyed,
+  listOf,
+  LONG,
+  mapOf,
+  oneValue,
+  snapshotOf,
+  state,
+  STRING,
+} from './states.js'
 import {scanned} from './support.js'
 import {block, bytes, groups, i32, i64, inline, list, range, string, subtask, u16, u8, utf} from './synthetic.js'
 
@@ -25,6 +39,11 @@ it('finds the states behind a custom serializer, and decodes all that is not its
     {store: 'op/plain', key: 'k', value: -5},
     {store: 'op/wrapper', key: 'k', value: {$hex: '09'}},
   ])
+})
+
+it('describes the types of a state as data', async () => {
+  const [{keyCodec, valueCodec}] = (await open(oneValue(listOf(STRING), string('a'), 'canonical', 'LIST'))).tables
+  expect([keyCodec!.type, valueCodec!.type]).toEqual([{kind: 'integer'}, {kind: 'list', item: {kind: 'string'}}])
 })
 
 it('shows a custom key as its bytes', async () => {

@@ -1,6 +1,6 @@
 import {isUtf8} from 'node:buffer'
 import {utf8Of} from '../model/bytes.js'
-import type {Codec} from '../model/codec.js'
+import {ANY, type Codec} from '../model/codec.js'
 import {usage, type StatectlError} from '../model/errors.js'
 import {RawJson, readInt64} from '../model/json.js'
 import {requireHeapToParse} from '../system/parse-json.js'
@@ -11,12 +11,18 @@ export function misfit(text: string, expected: string): StatectlError {
 
 export const stringCodec: Codec = {
   name: 'string',
+  family: 'plain',
+  type: {kind: 'string'},
+  verbatim: 'text',
   decode: (bytes) => (isUtf8(bytes) ? bytes.toString() : undefined),
   encode: utf8Of,
 }
 
 export const jsonCodec: Codec = {
   name: 'json',
+  family: 'plain',
+  type: ANY,
+  verbatim: 'json',
   decode(bytes) {
     const text = isUtf8(bytes) ? bytes.toString() : ''
     // JSON holds line breaks and tabs only between tokens, where a space does as well.
@@ -30,6 +36,9 @@ export const jsonCodec: Codec = {
 
 export const hexCodec: Codec = {
   name: 'hex',
+  family: 'plain',
+  type: {kind: 'string'},
+  verbatim: 'hex',
   decode: (bytes) => bytes.toString('hex'),
   encode(text) {
     const digits = text.replace(/^0x/i, '')
@@ -40,6 +49,8 @@ export const hexCodec: Codec = {
 
 export const base64Codec: Codec = {
   name: 'base64',
+  family: 'plain',
+  type: {kind: 'string'},
   decode: (bytes) => bytes.toString('base64'),
   encode(text) {
     const digits = text.replace(/={1,2}$/, '')
@@ -52,6 +63,9 @@ export const base64Codec: Codec = {
 export function integerCodec(name: string, size: 2 | 4 | 8): Codec {
   return {
     name,
+    family: 'plain',
+    type: {kind: 'integer'},
+    sizeInList: size,
     decode(bytes) {
       if (bytes.length !== size) return undefined
       return size === 8 ? readInt64(bytes, 0) : bytes.readIntBE(0, size)
@@ -71,6 +85,9 @@ export const longCodec = integerCodec('long', 8)
 
 export const doubleCodec: Codec = {
   name: 'double',
+  family: 'plain',
+  type: {kind: 'float'},
+  sizeInList: 8,
   decode: (bytes) => (bytes.length === 8 ? bytes.readDoubleBE() : undefined),
   encode(text) {
     const bytes = Buffer.alloc(8)

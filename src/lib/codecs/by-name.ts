@@ -2,7 +2,7 @@ import {resolve} from 'node:path'
 import type {Codec, Item} from '../model/codec.js'
 import {usage} from '../model/errors.js'
 import {base64Codec, doubleCodec, hexCodec, intCodec, jsonCodec, longCodec, stringCodec} from './basic.js'
-import {framesOf, unknownSchemaCodec} from './framing.js'
+import {framesOf} from './framing.js'
 import {guessCodec, looksFramed} from './guess.js'
 import {booleanCodec, floatCodec, listCodec, shortCodec, uuidCodec, windowedCodec} from './serdes.js'
 
@@ -45,7 +45,7 @@ export class CodecLibrary {
     const guessed = guessCodec(sample)
     if (this.registryUrl === undefined || !looksFramed(sample)) return guessed
     const registry = await this.registry()
-    if (guessed === unknownSchemaCodec) return registry
+    if (guessed.family === 'confluent') return registry
     // Eight bytes may be a frame and a short record, or a time in milliseconds. The registry knows which.
     await registry.prepare?.(framesOf(sample))
     const decoded = sample.filter(({bytes, frame}) => registry.decode(bytes, frame) !== undefined)

@@ -1,6 +1,6 @@
 import {statSync} from 'node:fs'
 import {pathToFileURL} from 'node:url'
-import type {Codec} from '../model/codec.js'
+import {ANY, type Codec} from '../model/codec.js'
 import {messageOf, refused, StatectlError, usage} from '../model/errors.js'
 import {countItem, TooLarge} from '../model/heap.js'
 import {undecoded, type Json} from '../model/json.js'
@@ -28,6 +28,8 @@ export async function customCodec(name: string, path: string, isFromConfig: bool
   }
   return {
     name,
+    family: 'custom',
+    type: ANY,
     decode: (bytes) => attempt(bytes).value,
     explain: (bytes) => attempt(bytes).reason,
     encode:

@@ -1,4 +1,4 @@
-import type {Codec, Item} from '../model/codec.js'
+import {ANY, type Codec, type Item} from '../model/codec.js'
 import {keyAt, valueAt, type RecordBatch} from '../model/records.js'
 import {hexCodec} from './basic.js'
 
@@ -50,6 +50,8 @@ export function hasFewSchemas(sample: readonly Buffer[]): boolean {
 /** What `auto` picks for framed bytes when there is no registry to ask. It decodes nothing, and says what would. */
 export const unknownSchemaCodec: Codec = {
   name: 'confluent',
+  family: 'confluent',
+  type: ANY,
   decode: () => undefined,
   encode: (text) => hexCodec.encode!(text),
   explain(bytes, frame) {

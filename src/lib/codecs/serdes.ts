@@ -1,5 +1,5 @@
 import {shortestFloat} from '../bytes/numbers.js'
-import type {Codec} from '../model/codec.js'
+import {type Codec, type CodecFamily} from '../model/codec.js'
 import {countItem} from '../model/heap.js'
 import {isJsonObject, readInt64, stringifyJson, type Json} from '../model/json.js'
 import {parseJson} from '../system/parse-json.js'
@@ -8,14 +8,15 @@ import {integerCodec, longCodec, misfit, parseFloatingPoint} from './basic.js'
 // The rest of the serdes that come with Kafka.
 
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/
-/** Kafka lists these with no length before each item. */
-const FIXED_SIZES: Record<string, number | undefined> = {short: 2, int: 4, float: 4, long: 8, double: 8, uuid: 36}
 const [FIXED_LIST, VARIABLE_LIST] = [0, 1]
 
 export const shortCodec = integerCodec('short', 2)
 
 export const floatCodec: Codec = {
   name: 'float',
+  family: 'plain',
+  type: {kind: 'float'},
+  sizeInList: 4,
   decode: (bytes) => (bytes.length === 4 ? shortestFloat(bytes.readFloatBE()) : undefined),
   encode(text) {
     const number = parseFloatingPoint(text)
@@ -28,6 +29,8 @@ export const floatCodec: Codec = {
 
 export const booleanCodec: Codec = {
   name: 'boolean',
+  family: 'plain',
+  type: {kind: 'boolean'},
   decode: (bytes) => (bytes.length === 1 && bytes[0] <= 1 ? bytes[0] === 1 : undefined),
   encode(text) {
     if (!/^(true|false)$/i.test(text)) throw misfit(text, 'true or false')
@@ -38,6 +41,9 @@ export const booleanCodec: Codec = {
 /** Kafka writes a UUID as its text, in lower case. */
 export const uuidCodec: Codec = {
   name: 'uuid',
+  family: 'plain',
+  type: {kind: 'string'},
+  sizeInList: 36,
   decode: (bytes) => (bytes.length === 36 && UUID.test(bytes.toString('latin1')) ? bytes.toString() : undefined),
   encode(text) {
     if (!UUID.test(text.toLowerCase())) throw misfit(text, 'a UUID')
@@ -46,9 +52,11 @@ export const uuidCodec: Codec = {
 }
 
 export function listCodec(item: Codec): Codec {
-  const size = FIXED_SIZES[item.name]
+  const size = item.sizeInList
   return {
     name: `list:${item.name}`,
+    family: familyAround('list', item),
+    type: {kind: 'list', item: item.type},
     lookup: item.lookup && 'scan',
     decode(bytes) {
       const items = splitList(bytes, size)?.map((each) => (countItem(0), each && item.decode(each)))
@@ -72,11 +80,16 @@ export function listCodec(item: Codec): Codec {
 }
 
 /** A windowed key as topics and key-value stores hold it. `times` names the longs after the inner key, in order. */
-export function windowedCodec(prefix: string, times: readonly string[], inner: Codec): Codec {
+export function windowedCodec(prefix: CodecFamily, times: readonly string[], inner: Codec): Codec {
   const innerOf = (bytes: Buffer): Buffer => bytes.subarray(0, Math.max(bytes.length - 8 * times.length, 0))
   const example = `{"key":…,${times.map((name) => `"${name}":MILLISECONDS`).join(',')}}`
   return {
     name: `${prefix}:${inner.name}`,
+    family: familyAround(prefix, inner),
+    type: {
+      kind: 'record',
+      fields: [['key', inner.type], ...times.toReversed().map((name) => [name, longCodec.type] as const)],
+    },
     lookup: inner.lookup ? 'scan' : 'seek',
     decode(bytes) {
       const key = bytes.length < 8 * times.length ? undefined : inner.decode(innerOf(bytes))
@@ -106,8 +119,13 @@ export function parseTyped(text: string): Json {
   }
 }
 
+/** Whatever runs a user's code is custom. */
+function familyAround(family: CodecFamily, inner: Codec): CodecFamily {
+  return inner.family === 'custom' ? 'custom' : family
+}
+
 function encodePart(codec: Codec, part: Json | undefined): Buffer {
-  const text = typeof part === 'string' && codec.name !== 'json' ? part : stringifyJson(part)
+  const text = typeof part === 'string' && codec.verbatim !== 'json' ? part : stringifyJson(part)
   const bytes = codec.encode?.(text)
   if (!bytes) throw misfit(text, `something that ${codec.name} can write`)
   return bytes

@@ -17,10 +17,41 @@ export interface Item {
   readonly frame?: Buffer
 }
 
-/** How a key or value is shown and typed. */
+/** What a codec decodes to, as plain data. Any of them may also be null. 'any': it may differ from record to record. */
+export type ValueType =
+  | {readonly kind: 'any' | 'string' | 'boolean' | 'integer' | 'float'}
+  | {readonly kind: 'list'; readonly item: ValueType}
+  | {readonly kind: 'record'; readonly fields: readonly (readonly [name: string, type: ValueType])[]}
+
+export const ANY: ValueType = {kind: 'any'}
+
+/**
+ * Where a codec comes from, as exports record it. 'plain': its name is enough to get the bytes back anywhere.
+ * 'format': an engine's own type. 'stored': such a type, as our stores keep it in JSON.
+ */
+export type CodecFamily =
+  | 'plain'
+  | 'format'
+  | 'stored'
+  | 'custom'
+  | 'list'
+  | 'time-windowed'
+  | 'session-windowed'
+  | 'avro'
+  | 'protobuf'
+  | 'registry'
+  | 'confluent'
+
+/** How a key or value is shown and typed. Code tells codecs apart by what they say of themselves, never by `name`. */
 export interface Codec {
   /** As `--key-codec` and `--value-codec` spell it, or a short type name for a format's own types. */
   readonly name: string
+  readonly family: CodecFamily
+  readonly type: ValueType
+  /** Set where what is shown is the bytes themselves: as UTF-8 text, as JSON text, or in hex digits. */
+  readonly verbatim?: 'text' | 'json' | 'hex'
+  /** Set where Kafka's list serde knows the size of each item, and so writes none. */
+  readonly sizeInList?: number
   /** Undefined when the bytes do not fit. Never throws on bad bytes, but TooLarge for want of memory. */
   decode(bytes: Buffer, frame?: Buffer): Json | undefined
   /** A quicker way to the JSON of what `decode` gives. Returns false, having printed nothing, where it cannot. */

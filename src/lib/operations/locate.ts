@@ -45,7 +45,7 @@ interface Candidate {
   readonly location: string
   readonly table: Table
   readonly key: Buffer
-  readonly codec: string
+  readonly codec: Codec
 }
 
 export function locateKey(
@@ -92,7 +92,7 @@ async function candidatesAmong(
   for (const {location, table} of keyed) {
     const codec = (await choice.of(table)).key
     try {
-      candidates.push({location, table, key: encode(key, codec), codec: codec.name})
+      candidates.push({location, table, key: encode(key, codec), codec})
     } catch (error) {
       // Among several stores, a key that one of them could not hold is simply not there.
       if (!hasCode(error, 'USAGE') || misfits.push(error) === keyed.length) throw error
@@ -114,10 +114,11 @@ async function typedKey({key, codecs}: LocateRequest, {stores = []}: Access): Pr
 function agreedKey(candidates: readonly Candidate[], context: Context): Buffer | undefined {
   const spellings = [...groupBy(candidates, ({key}) => key.toString('hex')).values()].map(([first]) => first)
   if (spellings.length > 1) {
-    const ways = spellings.map(({table, codec}) => `${storeName(table)} as ${codec}`).join(', ')
+    const ways = spellings.map(({table, codec}) => `${storeName(table)} as ${codec.name}`).join(', ')
     throw usage(`The stores keep this key in different ways: ${ways}`, 'Choose with --store or --key-codec.')
   }
-  if (spellings.length > 0 && spellings[0].codec !== 'string') context.note(`Hashing the key as ${spellings[0].codec}.`)
+  const codec = spellings.at(0)?.codec
+  if (codec && codec.verbatim !== 'text') context.note(`Hashing the key as ${codec.name}.`)
   return spellings.at(0)?.key
 }
 

@@ -1,5 +1,5 @@
 import {BatchBuilder} from '../model/batch-builder.js'
-import type {Codec} from '../model/codec.js'
+import {ANY, type Codec} from '../model/codec.js'
 import {refused} from '../model/errors.js'
 import {stringifyJson, undecoded, type Json} from '../model/json.js'
 import {TooLarge} from '../model/heap.js'
@@ -18,7 +18,9 @@ export function describeTable(table: Table): TableDescription {
     ...{application, store, partition, kind, offsets, position, scope, keyless},
     settings: pickSettings(table.settings ?? {}),
     streamTime,
-    keyEncoding: table.keyCodec && (table.keyCodec === JSON_STRINGS ? 'json-strings' : 'json'),
+    keyEncoding:
+      table.keyCodec &&
+      (table.keyCodec.family === 'stored' && table.keyCodec.type.kind === 'string' ? 'json-strings' : 'json'),
     valueEncoding: table.valueCodec && 'json',
   }
 }
@@ -44,7 +46,7 @@ export async function* storableBatches(table: Table): AsyncGenerator<RecordBatch
     )
   }
   const [keyCodec, valueCodec] = [table.keyless ? undefined : table.keyCodec, table.valueCodec].map((codec) =>
-    codec === ANY_JSON || codec === JSON_STRINGS ? undefined : codec,
+    codec?.family === 'stored' ? undefined : codec,
   )
   for await (const batch of table.scan(EVERY_VERSION)) {
     if (!keyCodec && !valueCodec) {
@@ -78,13 +80,15 @@ function decodeJson(bytes: Buffer): Json | undefined {
   }
 }
 
-const JSON_STRINGS: Codec = {name: 'json', decode: decodeJson, encode: (text) => Buffer.from(JSON.stringify(text))}
-
 const ANY_JSON: Codec = {
   name: 'json',
+  family: 'stored',
+  type: ANY,
   decode: decodeJson,
   encode(text) {
     const typed = Buffer.from(text)
     return decodeJson(typed) === undefined ? Buffer.from(JSON.stringify(text)) : typed
   },
 }
+
+const JSON_STRINGS: Codec = {...ANY_JSON, type: {kind: 'string'}, encode: (text) => Buffer.from(JSON.stringify(text))}

@@ -8,7 +8,7 @@ const SINGLE_OBJECT_BYTES = 10
 
 export function avroFileCodec(name: string, path: string): Codec {
   try {
-    return schemaCodec(name, fileReading(avroSchema(readSchemaFile(path)), frameBytes))
+    return schemaCodec(name, 'avro', fileReading(avroSchema(readSchemaFile(path)), frameBytes))
   } catch (error) {
     throw badSchema(path, error)
   }

@@ -14,7 +14,7 @@ export function protobufFileCodec(name: string, path: string, message: string | 
     const named = all.filter(({fullName}) => fullName.endsWith(`.${message?.replace(/^\./, '')}`))
     const exact = named.filter((type) => outermost.includes(type))
     const matches = message ? (exact.length > 0 ? exact : named) : outermost
-    if (matches.length === 1) return schemaCodec(name, fileReading(protobufSchema(matches[0]), frameBytes))
+    if (matches.length === 1) return schemaCodec(name, 'protobuf', fileReading(protobufSchema(matches[0]), frameBytes))
     const problem = message && matches.length === 0 ? `it has no message "${message}"` : 'name one message after a #'
     throw badSchema(path, problem, `Its messages: ${all.map(({fullName}) => fullName.slice(1)).join(', ') || 'none'}.`)
   } catch (error) {

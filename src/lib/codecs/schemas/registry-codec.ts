@@ -40,7 +40,7 @@ const RAW_PAYLOAD: Schema = {
 }
 
 export function registryCodec(url: string, auth?: string): Codec {
-  return schemaCodec('registry', new RegistryReading(new RegistryClient(url, auth)))
+  return schemaCodec('registry', 'registry', new RegistryReading(new RegistryClient(url, auth)))
 }
 
 class RegistryReading implements Reading {

@@ -1,6 +1,6 @@
 import {readFileSync} from 'node:fs'
 import {utf8Of} from '../../model/bytes.js'
-import type {Codec, Item} from '../../model/codec.js'
+import {ANY, type Codec, type CodecFamily, type Item} from '../../model/codec.js'
 import {hasCode, messageOf, StatectlError, usage} from '../../model/errors.js'
 import {countItem, TooLarge} from '../../model/heap.js'
 import {isJsonObject, type Json} from '../../model/json.js'
@@ -25,7 +25,7 @@ export interface Reading {
 }
 
 /** Until it has seen a sample, the codec writes no frame. After, it writes the frame of the table's own items. */
-export function schemaCodec(name: string, reading: Reading, sample?: readonly Item[]): Codec {
+export function schemaCodec(name: string, family: CodecFamily, reading: Reading, sample?: readonly Item[]): Codec {
   const writers = (sample ?? []).map((item) => reading.writerOf(item))
   const writer = writers.findLast(Boolean) ?? reading.writerOf(undefined)
   const isUniform = sample && writer?.schema.isCanonical && writers.every((each) => each?.frame.equals(writer.frame))
@@ -38,6 +38,8 @@ export function schemaCodec(name: string, reading: Reading, sample?: readonly It
   }
   return {
     name,
+    family,
+    type: ANY,
     lookup: isUniform ? 'seek' : 'scan',
     decode: (bytes, frame) => attempt(bytes, frame).value,
     explain: (bytes, frame) => attempt(bytes, frame).reason,
@@ -45,7 +47,7 @@ export function schemaCodec(name: string, reading: Reading, sample?: readonly It
     prepare: reading.prepare?.bind(reading),
     async adapt(items) {
       await reading.prepare?.(framesOf(items))
-      return schemaCodec(name, reading, items)
+      return schemaCodec(name, family, reading, items)
     },
   }
 }

@@ -63,7 +63,7 @@ function typedBytes(table: Table, codecs: TableCodecs, side: Side, text: string,
   const codec = codecs[side]
   if (codecs.guessed.includes(side)) {
     // A store of text is not closed to other text because its records so far look like JSON.
-    if (codec.name === 'json' || codec.name === 'string') return Buffer.from(text)
+    if (codec.verbatim === 'json' || codec.verbatim === 'text') return Buffer.from(text)
     context.note(
       `${storeName(table)}: taking the ${side} as ${codec.name}, like its others. Set it with --${side}-codec.`,
     )

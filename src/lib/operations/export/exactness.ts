@@ -1,18 +1,21 @@
 import {isJson} from '../../codecs/basic.js'
-import {PLAIN_CODECS} from '../../codecs/by-name.js'
 import {RawJson, stringifyJson, type Json} from '../../model/json.js'
-import {TYPED} from './stamp.js'
+import type {Side} from '../records/codec-choice.js'
+import type {RowDecoder} from '../records/row-decoder.js'
+import {codecLabel, TYPED} from './stamp.js'
 
 /** Whether the bytes of an item must be written beside its decoded form. */
 export type NeedsBytes = (bytes: Buffer, start: number, end: number) => boolean
 
 const DOLLAR = 0x24
 
-/** For the codec that a stamp names. Undefined where every item comes back from its JSON. */
-export function needsBytes(label: string): NeedsBytes | undefined {
-  if (label === 'json') return isRespelledJson
-  if (label === 'float' || label === 'double') return isSpecialFloat
-  return label === TYPED || PLAIN_CODECS.some(({name}) => name === label) ? undefined : () => true
+/** Undefined where every item comes back from its JSON. */
+export function needsBytes({table, codecs}: RowDecoder, side: Side): NeedsBytes | undefined {
+  const {family, verbatim, type} = codecs[side]
+  if (codecLabel(table, codecs, side) === TYPED) return undefined
+  if (family !== 'plain') return () => true
+  if (verbatim === 'json') return isRespelledJson
+  return type.kind === 'float' ? isSpecialFloat : undefined
 }
 
 /** JSON that a row cannot hold as it stands, or that would be taken for undecoded bytes. */

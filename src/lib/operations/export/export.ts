@@ -1,3 +1,4 @@
+import type {Codec} from '../../model/codec.js'
 import type {Context} from '../../model/context.js'
 import {usage, type StatectlError} from '../../model/errors.js'
 import {plural, someOf} from '../../model/quantities.js'
@@ -12,7 +13,7 @@ import {queryRecords, type Matches, type RecordQuery} from '../records/query.js'
 import {RowDecoder} from '../records/row-decoder.js'
 import {fileDestination, type Destination} from './destination.js'
 import {FILE_FORMATS, formatOfName, type FileFormat} from './file-format.js'
-import {codecLabel, EMPTY_TABLES_PROPERTY, formatStamp} from './stamp.js'
+import {EMPTY_TABLES_PROPERTY, formatStamp} from './stamp.js'
 
 export interface ExportRequest {
   readonly file: string
@@ -88,16 +89,16 @@ class ExportJob {
 
   async chunks(format: FileFormat): Promise<AsyncIterable<Buffer>> {
     // Chosen before anything is written, so that a wrong codec leaves no header behind.
-    const labels: Record<Side, string[]> = {key: [], value: []}
+    const used: Record<Side, Codec[]> = {key: [], value: []}
     for (const table of this.snapshot.tables) {
       const codecs = await this.choice.of(table)
-      if (!table.keyless) labels.key.push(codecLabel(table, codecs, 'key'))
-      labels.value.push(codecLabel(table, codecs, 'value'))
+      if (!table.keyless) used.key.push(codecs.key)
+      used.value.push(codecs.value)
     }
     if (format === 'csv' || format === 'tsv')
       return (await import('./csv-writer.js')).csvChunks(this.matches(), format === 'csv' ? ',' : '\t')
     if (format !== 'parquet') return (await import('./json-writer.js')).jsonChunks(this.matches(), format === 'json')
-    return (await import('./parquet-writer.js')).parquetChunks(this.matches(), labels, () => this.footer())
+    return (await import('./parquet-writer.js')).parquetChunks(this.matches(), used, () => this.footer())
   }
 
   async summary(): Promise<Pick<ExportResult, 'records' | 'complete' | 'tables'>> {

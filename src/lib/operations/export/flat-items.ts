@@ -21,7 +21,7 @@ export function flatItems(
 ): (item: Item) => FlatItem {
   if (decoder.lacks(side)) return () => ({shown: undefined})
   const label = codecLabel(decoder.table, decoder.codecs, side)
-  const isNeeded = needsBytes(label)
+  const isNeeded = needsBytes(decoder, side)
   return ({bytes, frame}) => {
     const shown = decoder.decode(side, bytes, frame)
     if (label === TYPED)

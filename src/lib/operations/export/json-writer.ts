@@ -5,7 +5,7 @@ import type {Side} from '../records/codec-choice.js'
 import {jsonLines} from '../records/json-lines.js'
 import type {Matches} from '../records/query.js'
 import {needsBytes} from './exactness.js'
-import {BYTES_FIELDS, codecLabel, formatStamp, STAMP_FIELD} from './stamp.js'
+import {BYTES_FIELDS, formatStamp, STAMP_FIELD} from './stamp.js'
 
 /** The rows of `scan`, with what `import` needs added to each. A chunk is valid until the next is asked for. */
 export async function* jsonChunks(source: AsyncIterable<Matches>, asList: boolean): AsyncGenerator<Buffer> {
@@ -31,7 +31,7 @@ function extend(matches: Matches, sink: ByteSink): (index: number) => void {
 }
 
 function bytesWriter(side: Side, {decoder, batch}: Matches, sink: ByteSink): ((index: number) => void) | undefined {
-  const isNeeded = needsBytes(codecLabel(decoder.table, decoder.codecs, side))
+  const isNeeded = needsBytes(decoder, side)
   if (!isNeeded || decoder.lacks(side)) return undefined
   const [bytes, starts, ends] = columnOf(batch, side)
   const [name, view] = [Buffer.from(`,"${BYTES_FIELDS[side]}":`), viewOf(bytes)]

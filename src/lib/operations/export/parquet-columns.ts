@@ -1,5 +1,6 @@
 import type {ParquetWriter} from 'hyparquet-writer'
 import {itemAt} from '../../codecs/framing.js'
+import type {Codec, ValueType} from '../../model/codec.js'
 import {stringifyJson, type Int64} from '../../model/json.js'
 import type {Side} from '../records/codec-choice.js'
 import type {Matches} from '../records/query.js'
@@ -24,9 +25,10 @@ const ELEMENTS: Record<ColumnType, Partial<SchemaElement>> = {
   time: {type: 'INT64'},
 }
 
-const TYPE_OF_CODEC: Record<string, ColumnType | undefined> = {
-  ...{short: 'integer', int: 'integer', long: 'integer', float: 'real', double: 'real'},
-  ...{boolean: 'boolean', hex: 'binary'},
+const COLUMN_TYPES: Partial<Record<ValueType['kind'], ColumnType>> = {
+  integer: 'integer',
+  float: 'real',
+  boolean: 'boolean',
 }
 
 const DETAILS = {
@@ -57,10 +59,10 @@ export class RowGroup {
   rows = 0
   bytes = 0
 
-  /** `labels` are the codecs of all tables. Keys or values have a column of their own type if those agree on one. */
-  constructor(labels: Readonly<Record<Side, readonly string[]>>) {
+  /** `codecs` are those of all tables. Keys or values have a column of their own type if those agree on one. */
+  constructor(codecs: Readonly<Record<Side, readonly Codec[]>>) {
     const typeOf = (side: Side): ColumnType => {
-      const [type, other] = new Set(labels[side].map((label) => TYPE_OF_CODEC[label] ?? 'text'))
+      const [type, other] = new Set(codecs[side].map(columnTypeOf))
       return (other === undefined ? type : undefined) ?? 'text'
     }
     const types: Record<string, ColumnType> = {
@@ -146,6 +148,12 @@ export class RowGroup {
     while (column.values.length < this.rows) column.values.push(null)
     for (let index = 0; index < count; index++) column.values.push(cellAt(index, column))
   }
+}
+
+/** Only a plain codec gets its bytes back from a typed cell. */
+function columnTypeOf({family, verbatim, type}: Codec): ColumnType {
+  if (family !== 'plain') return 'text'
+  return verbatim === 'hex' ? 'binary' : (COLUMN_TYPES[type.kind] ?? 'text')
 }
 
 function integerCell(column: Column, integer: Int64 | null): bigint | null {

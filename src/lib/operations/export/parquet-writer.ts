@@ -2,6 +2,7 @@ import type {KeyValue} from 'hyparquet'
 import {ByteWriter, ParquetWriter} from 'hyparquet-writer'
 import {setFlagsFromString} from 'node:v8'
 import {snappyCompress} from '../../../backends/compression/snappy.js'
+import type {Codec} from '../../model/codec.js'
 import type {Side} from '../records/codec-choice.js'
 import type {Matches} from '../records/query.js'
 import {RowGroup} from './parquet-columns.js'
@@ -14,12 +15,12 @@ const BOUND_BYTES = 1024
 /** `footer` is asked for once all rows are written. */
 export async function* parquetChunks(
   source: AsyncIterable<Matches>,
-  labels: Readonly<Record<Side, readonly string[]>>,
+  codecs: Readonly<Record<Side, readonly Codec[]>>,
   footer: () => Promise<KeyValue[]>,
 ): AsyncGenerator<Buffer> {
   // Each row group ends as garbage, which V8 would let grow to four times the live heap.
   setFlagsFromString('--heap-growing-percent=60')
-  const group = new RowGroup(labels)
+  const group = new RowGroup(codecs)
   const columns = [...group.columns.values()]
   const writer = new ByteWriter()
   const schema = [{name: 'records', num_children: columns.length}, ...columns.map(({element}) => element)]

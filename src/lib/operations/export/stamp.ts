@@ -1,4 +1,3 @@
-import {PLAIN_CODECS} from '../../codecs/by-name.js'
 import {toInt64, type Int64} from '../../model/json.js'
 import {SETTING_NAMES, type StoreSettings} from '../../model/settings.js'
 import {KINDS, type Kind, type Table} from '../../model/table.js'
@@ -35,9 +34,8 @@ export function codecLabel(table: Table, codecs: TableCodecs, side: Side): strin
   const codec = codecs[side]
   const isOwn = codec === table[`${side}Codec`]
   // As TYPED, a format's own JSON keeps its bytes, and a bare number is not later taken for text.
-  if (PLAIN_CODECS.includes(codec)) return isOwn && codec.name === 'json' ? TYPED : codec.name
-  if (isOwn) return TYPED
-  return /\.[cm]?js$/.test(codec.name) ? 'custom' : codec.name.split(':')[0]
+  if (isOwn && (codec.family !== 'plain' || codec.verbatim === 'json')) return TYPED
+  return codec.family === 'plain' ? codec.name : codec.family
 }
 
 export function formatStamp({table, codecs, showsDeletes: deleted}: RowDecoder, hasTimestamps: boolean): string {

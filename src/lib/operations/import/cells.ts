@@ -1,5 +1,5 @@
 import {isUtf8} from 'node:buffer'
-import {hexCodec, jsonCodec} from '../../codecs/basic.js'
+import {hexCodec} from '../../codecs/basic.js'
 import type {Codec} from '../../model/codec.js'
 import {isJsonObject, RawJson, stringifyJson, undecoded, type Json} from '../../model/json.js'
 import type {Header} from '../../model/records.js'
@@ -40,7 +40,7 @@ export function encodeCell(cell: Exclude<Cell, null>, encoding: Encoding): Buffe
   if (cell instanceof RawJson) {
     const digits = cell.text.charCodeAt(0) === 0x7b ? UNDECODED.exec(cell.text)?.[1] : undefined
     if (digits !== undefined) return hexBytes(digits)
-    if (encoding === jsonCodec) return Buffer.from(cell.text)
+    if (encoding?.verbatim === 'json') return Buffer.from(cell.text)
   }
   if (!encoding) return Buffer.from(textOf(cell))
   if (encoding.encode) return encoding.encode(textOf(cell))

@@ -157,7 +157,7 @@ export class RecordMaker {
       if (isJson || cell === null)
         details[field] = detailOf(typeof cell === 'string' && this.syntax === 'csv' ? unguarded(cell) : cell)
       else if (field === 'seq') details[field] = countOf(cell, field)
-      else if (field === 'headers') details[field] = headersOf(cell, (target.stamp?.value ?? nameOf(target)) === 'hex')
+      else if (field === 'headers') details[field] = headersOf(cell, hasHexValues(target))
       else details[field] = this.times.get(field)!.read(textOf(cell))
     }
     return details as RecordDetails | undefined
@@ -169,6 +169,6 @@ export class RecordMaker {
   }
 }
 
-function nameOf({encodings: {value}}: Target): string | undefined {
-  return value === TYPED ? value : value?.name
+function hasHexValues({stamp, encodings: {value}}: Target): boolean {
+  return stamp ? stamp.value === 'hex' : value !== TYPED && value?.verbatim === 'hex'
 }

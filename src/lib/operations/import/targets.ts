@@ -51,7 +51,9 @@ export interface TargetOptions {
 }
 
 /** Text in a file does not say that it stands for these, so they are taken from the records that a store already has. */
-const INHERITED = /^(int|long|double|registry|avro:.*|protobuf:.*)$/
+function isInherited({family, type}: Codec): boolean {
+  return family === 'registry' || type.kind === 'integer' || type.kind === 'float'
+}
 
 /** By store: the codecs that `scan` would pick for what the location holds. */
 export async function existingCodecs(
@@ -164,7 +166,7 @@ export class Targets {
     if (keepsJson && !named) return TYPED
     const current: Codec | undefined = this.existing.get(storeName(description))?.[side]
     if (named) return current?.name === named.name ? current : named
-    if (!current || !INHERITED.test(current.name)) return undefined
+    if (!current || !isInherited(current)) return undefined
     this.context.note(`${storeName(description)}: writing ${side}s as ${current.name}, like those that it has.`)
     return current
   }

@@ -1,4 +1,3 @@
-import {hexCodec, stringCodec} from '../../codecs/basic.js'
 import {headerFrameAt} from '../../codecs/framing.js'
 import {viewOf} from '../../model/bytes.js'
 import {stringifyJson} from '../../model/json.js'
@@ -89,8 +88,8 @@ class BatchWriter {
   private writeItem(side: Side, index: number, bytes: Buffer, view: DataView, start: number, end: number): void {
     const codec = side === 'key' ? this.decoder.codecs.key : this.decoder.codecs.value
     if (codec.writeJson?.(bytes, start, end, this.sink)) return
-    if (codec === hexCodec) this.sink.quotedHex(view, start, end)
-    else if (codec !== stringCodec || !this.sink.quotedPlainText(bytes, start, end)) {
+    if (codec.verbatim === 'hex') this.sink.quotedHex(view, start, end)
+    else if (codec.verbatim !== 'text' || !this.sink.quotedPlainText(bytes, start, end)) {
       const frame = headerFrameAt(this.batch, side, index)
       this.sink.text(stringifyJson(this.decoder.decode(side, bytes.subarray(start, end), frame)))
     }

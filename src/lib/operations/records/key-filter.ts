@@ -56,7 +56,7 @@ function byteFilter(query: KeyQuery, codec: Codec): KeyFilter {
 function encodePrefix(prefix: string | undefined, codec: Codec): Buffer | undefined {
   if (prefix === undefined) return undefined
   // The start of a JSON document is not itself JSON.
-  return codec.name === 'json' ? Buffer.from(prefix) : codec.encode?.(prefix)
+  return codec.verbatim === 'json' ? Buffer.from(prefix) : codec.encode?.(prefix)
 }
 
 function decodedFilter({key, from, to, prefix}: KeyQuery, codec: Codec): KeyFilter {

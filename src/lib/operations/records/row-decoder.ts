@@ -102,7 +102,7 @@ export class RowDecoder {
   }
 
   private header({key, value}: Header): {key: string; value: Json} {
-    const codec = this.codecs.value === hexCodec ? hexCodec : stringCodec
+    const codec = this.codecs.value.verbatim === 'hex' ? hexCodec : stringCodec
     return {key, value: value && (codec.decode(value) ?? undecoded(value))}
   }
 }

@@ -1,6 +1,6 @@
 import {isUtf8} from 'node:buffer'
 import {jsonCodec, stringCodec} from '../../../codecs/basic.js'
-import type {Codec} from '../../../model/codec.js'
+import {ANY, type Codec} from '../../../model/codec.js'
 import {hasCode} from '../../../model/errors.js'
 import {RawJson, readInt64} from '../../../model/json.js'
 import type {StateRecord} from '../../../model/records.js'
@@ -62,6 +62,8 @@ async function jsonOrArrowCodec(): Promise<Codec> {
   const {objectReader, readArrowStream} = await import('../../../codecs/arrow/stream.js')
   return {
     name: 'window aggregate',
+    family: 'format',
+    type: ANY,
     decode(bytes) {
       if (!startsLikeArrow(bytes)) return jsonCodec.decode(bytes)
       try {

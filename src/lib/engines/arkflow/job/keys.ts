@@ -1,5 +1,5 @@
 import {isUtf8} from 'node:buffer'
-import type {Codec} from '../../../model/codec.js'
+import {ANY, type Codec} from '../../../model/codec.js'
 import {toInt64, undecoded, type Json} from '../../../model/json.js'
 
 const INTEGER_TAG = /^([iu])(8|16|32|64)/
@@ -8,6 +8,8 @@ const LONGEST_TAG = 'binary:'.length
 /** The key of a keyed operator: a type tag, then the value. */
 export const typedKeyCodec: Codec = {
   name: 'typed key',
+  family: 'format',
+  type: ANY,
   decode(bytes) {
     const tag = bytes.toString('latin1', 0, LONGEST_TAG)
     if (tag.startsWith('utf8:')) return isUtf8(bytes) ? bytes.toString('utf8', 'utf8:'.length) : undefined

@@ -1,11 +1,11 @@
 import {EMPTY} from '../../../model/bytes.js'
-import type {Codec} from '../../../model/codec.js'
+import {ANY, type Codec, type ValueType} from '../../../model/codec.js'
 import {countItem} from '../../../model/heap.js'
 import {undecoded, type Json} from '../../../model/json.js'
 import {BeyondLimit, Input, Malformed, Opaque} from '../binary/input.js'
 import {eachCounted, eachJoined} from '../binary/lists.js'
 import {decoderOf} from '../types/decoders.js'
-import {describeType} from '../types/describe.js'
+import {describeType, valueTypeOf} from '../types/describe.js'
 import {jsonWriterOf, listWriter, type JsonWriter} from '../types/json-writers.js'
 import {encodeKey, keySchemeOf} from '../types/keys.js'
 import type {DataType} from '../types/model.js'
@@ -17,7 +17,7 @@ import type {Part, Schema} from './model.js'
 export function keyCodecOf(type: DataType): Codec {
   const scheme = keySchemeOf(type)
   return {
-    ...codecOf(describeType(type, true), decoderOf(type, true)),
+    ...codecOf(describeType(type, true), valueTypeOf(type), decoderOf(type, true)),
     writeJson: quickJsonOf(jsonWriterOf(type)),
     encode: scheme && ((text) => encodeKey(scheme, text)),
   }
@@ -34,13 +34,16 @@ export function valueCodecOf({schema, format}: Pick<Part, 'schema' | 'format'>):
       each(input, () => countItem(elements.push(readElement(input))))
       return elements
     }
-    return {...codecOf(`list<${name}>`, readList), writeJson: quickJsonOf(listWriter(element, each))}
+    return {
+      ...codecOf(`list<${name}>`, {kind: 'list', item: valueTypeOf(element)}, readList),
+      writeJson: quickJsonOf(listWriter(element, each)),
+    }
   }
   const read = decoderOf(schema.value, true)
-  const plain = codecOf(name, (input) => (input.remaining === 0 ? null : read(input)))
+  const plain = codecOf(name, valueTypeOf(schema.value), (input) => (input.remaining === 0 ? null : read(input)))
   const readSplit = schema.scope === 'operator' ? splitReaderFor(schema.name) : undefined
   return readSplit
-    ? {name, decode: (bytes) => readSplit(bytes) ?? plain.decode(bytes)}
+    ? {name, family: 'format', type: ANY, decode: (bytes) => readSplit(bytes) ?? plain.decode(bytes)}
     : {...plain, writeJson: quickJsonOf(jsonWriterOf(schema.value))}
 }
 
@@ -48,6 +51,8 @@ export function valueCodecOf({schema, format}: Pick<Part, 'schema' | 'format'>):
 export function taggedCodec(codecs: readonly Codec[]): Codec {
   return {
     name: codecs[0].name,
+    family: 'format',
+    type: ANY,
     decode(bytes) {
       const untagged = bytes.subarray(2)
       const value = bytes.length < 2 ? undefined : codecs[bytes.readUInt16BE()]?.decode(untagged)
@@ -84,11 +89,13 @@ function quickJsonOf(write: JsonWriter): Codec['writeJson'] {
   }
 }
 
-function codecOf(name: string, read: Decoder): Codec {
+function codecOf(name: string, type: ValueType, read: Decoder): Codec {
   const input = new Input(EMPTY)
   let limit: string | undefined
   return {
     name,
+    family: 'format',
+    type,
     explain: () => limit,
     decode(bytes): Json | undefined {
       limit = undefined

@@ -1,4 +1,5 @@
 import {BatchBuilder} from '../../../model/batch-builder.js'
+import {ANY} from '../../../model/codec.js'
 import {groupBy, mapConcurrently} from '../../../model/collections.js'
 import {StatectlError} from '../../../model/errors.js'
 import {keyAt, valueAt, type RecordBatch} from '../../../model/records.js'
@@ -48,7 +49,7 @@ export function stateTable(state: StateParts): Table {
     order: 'none',
     scope: schema.scope,
     keyless: !schema.key,
-    keyCodec: schema.key ? keyCodecOf(schema.key) : {name: 'none', decode: () => null},
+    keyCodec: schema.key ? keyCodecOf(schema.key) : {name: 'none', family: 'format', type: ANY, decode: () => null},
     valueCodec: variants.length === 1 ? codecs[0] : taggedCodec(codecs),
     types: [...new Set(variants.map(([part]) => describeSchema(part.schema)))].sort().join('; '),
     facts: {

@@ -1,6 +1,12 @@
+import {ANY, type ValueType} from '../../../model/codec.js'
 import type {DataType} from './model.js'
-import {SCALARS} from './scalars.js'
+import {SCALARS, type ScalarName} from './scalars.js'
 import {describeSql, isCompactTimestamp} from './sql-types.js'
+
+const VALUE_KINDS: Partial<Record<ScalarName, 'string' | 'boolean' | 'integer' | 'float'>> = {
+  ...{string: 'string', char: 'string', boolean: 'boolean', float: 'float', double: 'float'},
+  ...{byte: 'integer', short: 'integer', int: 'integer', long: 'integer'},
+}
 
 /** With `isBrief`, classes are named without their packages and members. */
 export function describeType(type: DataType, isBrief = false): string {
@@ -27,6 +33,17 @@ export function describeType(type: DataType, isBrief = false): string {
     default:
       return `${type.kind}<${all([type.element])}>`
   }
+}
+
+/** What `decoderOf` gives for the type. */
+export function valueTypeOf(type: DataType): ValueType {
+  if (type.kind === 'scalar') return {kind: VALUE_KINDS[type.name] ?? 'any'}
+  if (type.kind === 'enum') return {kind: 'string'}
+  if (type.kind === 'ttl' || type.kind === 'nullable') return valueTypeOf(type.element)
+  if (type.kind === 'list' || type.kind === 'set' || type.kind === 'array')
+    return {kind: 'list', item: valueTypeOf(type.element)}
+  if (type.kind !== 'pojo' || type.registeredSubclasses.length + type.otherSubclasses.length > 0) return ANY
+  return {kind: 'record', fields: type.fields.map((field) => [field.name, valueTypeOf(field.type)])}
 }
 
 /** The size of every value, where Flink counts the type as one of fixed length. */

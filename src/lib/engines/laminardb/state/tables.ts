@@ -1,5 +1,5 @@
 import {jsonCodec} from '../../../codecs/basic.js'
-import type {Codec} from '../../../model/codec.js'
+import {ANY, type Codec} from '../../../model/codec.js'
 import type {StatectlError} from '../../../model/errors.js'
 import type {RecordBatch} from '../../../model/records.js'
 import type {Table} from '../../../model/table.js'
@@ -8,6 +8,8 @@ import {parsed} from '../../../system/parse-json.js'
 /** Parsed, not passed through as text, so that a key compares as the string or number that it is. */
 const groupKeyCodec: Codec = {
   name: 'group key',
+  family: 'format',
+  type: ANY,
   decode: (bytes) => {
     const json = jsonCodec.decode(bytes)
     return json === undefined ? undefined : parsed(json)

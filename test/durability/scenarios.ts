@@ -13,15 +13,15 @@ import {REPLAYS, type Reading, type Scenario} from './power-cut.js'
 
 type Backend = 'sqlite' | 'mmap'
 
-const VERSIONED = ['--store', 'items', '--versioned', '--history-retention', '1h']
+export const VERSIONED = ['--store', 'items', '--versioned', '--history-retention', '1h']
 const PEOPLE = [fixture('transfer', 'people.csv'), '--key-field', 'id']
 const BACKUPS = {kafka: fixture('checkpoints', 'format-1-kafka-streams'), own: fixture('checkpoints', 'format-1')}
 
 // Whatever is new goes two levels down, so that the directories on the way must be synced too.
 const stateIn = (disk: string) => join(disk, 'var', 'state')
-const copyIn = (disk: string) => join(disk, 'new', 'copy')
+export const copyIn = (disk: string) => join(disk, 'new', 'copy')
 
-function kafkaState(disk: string, source = customersState()) {
+export function kafkaState(disk: string, source = customersState()) {
   cpSync(source, stateIn(disk), {recursive: true})
   return stateIn(disk)
 }

@@ -1,30 +1,59 @@
 import js from '@eslint/js'
 import {defineConfig} from 'eslint/config'
 import globals from 'globals'
+import {readdirSync} from 'node:fs'
+import {join, relative, resolve, sep} from 'node:path'
 import tseslint from 'typescript-eslint'
+
+const SUBSYSTEMS = ['bench', 'demo', 'library', 'monitor', 'transfer'].map((name) => `lib/${name}`)
+const ENGINES = readdirSync(join(import.meta.dirname, 'src/lib/engines'), {withFileTypes: true})
+  .filter((entry) => entry.isDirectory())
+  .map(({name}) => `lib/engines/${name}`)
 
 // From the top down: a layer may import its own folders and the layers after it.
 const LAYERS = [
-  ['commands'],
+  ['index.ts', 'commands'],
   ['lib/ui'],
+  SUBSYSTEMS,
   ['lib/operations'],
-  ['lib/engines', 'lib/checkpoints', 'lib/stores'],
-  ['lib/codecs', 'lib/broker', 'lib/replace'],
+  ['lib/engines'],
+  ['lib/rewrite'],
+  ['lib/codecs', 'lib/broker'],
   ['backends'],
-  ['lib/system'],
-  ['lib/model', 'lib/bytes'],
+  ['lib/bytes', 'lib/system'],
+  ['lib/model'],
 ]
 
-const importDirection = LAYERS.slice(1).map((folders, index) => {
-  const above = LAYERS.slice(0, index + 1).flatMap((layer) => layer.map((folder) => folder.replace('lib/', '')))
-  // A selector sees `import()` too, which no-restricted-imports does not.
-  const path = `/^(\\.\\.\\x2F)+(lib\\x2F)?(${above.join('|')})\\x2F/`
-  const selector = `:matches(ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration)[source.value=${path}]`
-  return {
-    files: folders.map((folder) => `src/${folder}/**`),
-    rules: {'no-restricted-syntax': ['error', {selector, message: 'Imports point down: see docs/architecture.md.'}]},
+/** These are programs that use our stores, as a user's would. */
+const USERS_OF_STORES = ['index.ts', 'lib/bench', 'lib/demo', 'lib/library']
+
+/** Both are paths below `src/`. Undefined where the import is allowed. */
+function objection(from, to) {
+  const folderOf = (path, folders) => folders.find((folder) => `${path}/`.startsWith(`${folder}/`))
+  const [fromLayer, toLayer] = [from, to].map((path) => LAYERS.findIndex((folders) => folderOf(path, folders)))
+  if (fromLayer < 0) return 'This folder is in no layer'
+  if (toLayer < fromLayer) return 'Imports point down'
+  const [engine, subsystem] = [folderOf(to, ENGINES), folderOf(to, SUBSYSTEMS)]
+  if (subsystem && !folderOf(from, [subsystem])) {
+    if (fromLayer === toLayer) return 'A subsystem imports no other'
+    if (to !== `${subsystem}/index.js`) return 'A subsystem is entered through its index.ts'
   }
-})
+  if (!engine || folderOf(from, [engine, 'lib/engines/registry.ts'])) return undefined
+  if (engine === 'lib/engines/statectl' && folderOf(from, USERS_OF_STORES)) return undefined
+  return 'Only the registry imports an engine'
+}
+
+const layers = {
+  create(context) {
+    const below = (path) => relative(join(import.meta.dirname, 'src'), path).replaceAll(sep, '/')
+    const check = ({source}) => {
+      if (!source?.value?.startsWith('.')) return
+      const why = objection(below(context.filename), below(resolve(context.filename, '..', source.value)))
+      if (why) context.report({node: source, message: `${why}: see docs/architecture.md.`})
+    }
+    return {'ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration': check}
+  },
+}
 
 export default defineConfig(
   {ignores: ['dist', '.cache', 'fixtures']},
@@ -35,7 +64,9 @@ export default defineConfig(
     files: ['src/**/*.{ts,tsx}'],
     extends: [tseslint.configs.recommendedTypeChecked],
     languageOptions: {parserOptions: {projectService: true, tsconfigRootDir: import.meta.dirname}},
+    plugins: {statectl: {rules: {layers}}},
     rules: {
+      'statectl/layers': 'error',
       '@typescript-eslint/consistent-type-imports': ['error', {fixStyle: 'inline-type-imports'}],
       '@typescript-eslint/explicit-function-return-type': ['error', {allowExpressions: true}],
       // Asynchronous interfaces have synchronous implementations, whose throws must still become rejections.
@@ -43,5 +74,4 @@ export default defineConfig(
       eqeqeq: 'error',
     },
   },
-  importDirection,
 )

@@ -1,5 +1,6 @@
 export type {Backend, BackendEntry, BackendRange} from './backends/backend.js'
 export {StatectlError, type ErrorCode} from './lib/model/errors.js'
+export type {StateMetrics} from './lib/model/metrics.js'
 export type {
   Bytes,
   Entry,
@@ -15,7 +16,6 @@ export type {
   SessionStore,
   SnapshotEntry,
   State,
-  StateMetrics,
   StateOptions,
   StoreId,
   TimeRange,
@@ -32,12 +32,12 @@ export type {
   WindowOptions,
   WindowReader,
   WindowStore,
-} from './lib/stores/api.js'
-export {memoryBackend, openState} from './lib/stores/state.js'
+} from './lib/engines/statectl/store/api.js'
+export {memoryBackend, openState} from './lib/engines/statectl/store/state.js'
 export {
   createCheckpoint,
   restoreCheckpoint,
   type CheckpointOptions,
   type CreatedCheckpoint,
   type RestoredCheckpoint,
-} from './lib/operations/checkpoints/library.js'
+} from './lib/library/index.js'

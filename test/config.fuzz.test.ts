@@ -2,7 +2,7 @@ import {writeFileSync} from 'node:fs'
 import {join} from 'node:path'
 import {expect, it} from 'vitest'
 import {loadConfigFile} from '../src/lib/operations/config-file.js'
-import {thresholdsOf} from '../src/lib/operations/monitor/thresholds.js'
+import {thresholdsOf} from '../src/lib/monitor/thresholds.js'
 import {scratchDirectory} from './support/files.js'
 import {fuzzBytes} from './support/fuzz.js'
 

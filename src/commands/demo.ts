@@ -1,7 +1,6 @@
 import {Args, Flags} from '@oclif/core'
 import {existsSync} from 'node:fs'
-import {keepWriting, setUpDemo, thingsToTry, walkThrough} from '../lib/operations/demo/demo.js'
-import {runStep} from '../lib/operations/demo/run-step.js'
+import {keepWriting, runStep, setUpDemo, thingsToTry, walkThrough} from '../lib/demo/index.js'
 import {packageFile} from '../lib/system/package-files.js'
 import {BaseCommand} from '../lib/ui/base-command.js'
 import {writeOutput} from '../lib/ui/output.js'

@@ -1,6 +1,5 @@
 import {Flags} from '@oclif/core'
-import {diagnose} from '../lib/operations/monitor/doctor.js'
-import {thresholdsOf} from '../lib/operations/monitor/thresholds.js'
+import {diagnose, thresholdsOf} from '../lib/monitor/index.js'
 import {withBroker} from '../lib/operations/open/broker.js'
 import {BaseCommand} from '../lib/ui/base-command.js'
 import {brokerFlags, brokerOptions} from '../lib/ui/broker-flags.js'

@@ -1,7 +1,6 @@
 import {Args, Flags} from '@oclif/core'
 import {usage} from '../lib/model/errors.js'
-import {exportFormat, exportRecords} from '../lib/operations/export/export.js'
-import {FILE_FORMATS} from '../lib/operations/export/file-format.js'
+import {exportFormat, exportRecords, FILE_FORMATS} from '../lib/transfer/index.js'
 import {accessFlags, locationArg, shardFlag} from '../lib/ui/flags.js'
 import {RecordCommand} from '../lib/ui/record-command.js'
 import {codecFlags, codecSettings, timeRangeFlags} from '../lib/ui/record-flags.js'

@@ -1,7 +1,7 @@
 import {readFileSync, writeFileSync} from 'node:fs'
 import {join} from 'node:path'
 import {expect, it} from 'vitest'
-import {zstdCompressSync} from '../../src/backends/compression/zstd.js'
+import {zstdCompressSync} from '../../src/lib/bytes/compression/zstd.js'
 import {faultyFiles, rowsAt, writeTree} from '../support/checkpoint-roots.js'
 import {fixture, scratchCopy, scratchDirectory} from '../support/files.js'
 import {fuzzBytes, fuzzFiles} from '../support/fuzz.js'

@@ -1,7 +1,7 @@
 import {readFileSync} from 'node:fs'
 import {join} from 'node:path'
 import {expect, it} from 'vitest'
-import {zstdCompressSync} from '../../src/backends/compression/zstd.js'
+import {zstdCompressSync} from '../../src/lib/bytes/compression/zstd.js'
 import {faultyFiles, keepLast, rowsAt, statusesAt, unordered, writeTree} from '../support/checkpoint-roots.js'
 import {filesBelow, fixture} from '../support/files.js'
 import {open} from '../support/records.js'

@@ -1,5 +1,5 @@
 import {it} from 'vitest'
-import {compareWithBaseline, parseBaseline} from '../../src/lib/operations/bench/baseline.js'
+import {compareWithBaseline, parseBaseline} from '../../src/lib/bench/baseline.js'
 import {benchView} from '../../src/lib/ui/views/bench/results.js'
 import {fuzzBytes} from '../support/fuzz.js'
 import {reportOf, result} from './reports.js'

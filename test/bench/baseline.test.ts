@@ -1,5 +1,5 @@
 import {describe, expect, it} from 'vitest'
-import {compareWithBaseline, parseBaseline, readBaseline} from '../../src/lib/operations/bench/baseline.js'
+import {compareWithBaseline, parseBaseline, readBaseline} from '../../src/lib/bench/baseline.js'
 import {fixture} from '../support/files.js'
 import {reportOf, result} from './reports.js'
 

@@ -1,5 +1,5 @@
 import {describe, expect, it} from 'vitest'
-import {requireRoom} from '../../src/lib/operations/bench/capacity.js'
+import {requireRoom} from '../../src/lib/bench/capacity.js'
 
 const GIB = 2 ** 30
 const settings = {keys: 1_000_000, keySize: 16, valueSize: 1000, commitEvery: 2000}

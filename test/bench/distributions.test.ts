@@ -1,6 +1,6 @@
 import {describe, expect, it} from 'vitest'
-import {generatedDataset, packedDataset} from '../../src/lib/operations/bench/dataset.js'
-import {keyChooser, permutation, seededRandom} from '../../src/lib/operations/bench/distributions.js'
+import {generatedDataset, packedDataset} from '../../src/lib/bench/dataset.js'
+import {keyChooser, permutation, seededRandom} from '../../src/lib/bench/distributions.js'
 
 const DRAWS = 100_000
 

@@ -1,4 +1,4 @@
-import type {Clock} from '../../src/lib/operations/bench/clock.js'
+import type {Clock} from '../../src/lib/bench/clock.js'
 
 /** Moves only when told to, and by `readingCost` each time it is read. */
 export class FakeClock implements Clock {

@@ -1,8 +1,8 @@
 import {join} from 'node:path'
 import {MemoryBackend} from '../../src/backends/memory.js'
-import {subjectOf} from '../../src/lib/operations/bench/backends/subject.js'
-import type {Job} from '../../src/lib/operations/bench/job.js'
-import {performJob} from '../../src/lib/operations/bench/perform.js'
+import {subjectOf} from '../../src/lib/bench/backends/subject.js'
+import type {Job} from '../../src/lib/bench/job.js'
+import {performJob} from '../../src/lib/bench/perform.js'
 import {scratchDirectory} from '../support/files.js'
 
 export function jobOf(workload: string, settings = {}, backend = 'memory'): Job {

@@ -1,4 +1,4 @@
-import type {BenchReport, Result} from '../../src/lib/operations/bench/report.js'
+import type {BenchReport, Result} from '../../src/lib/bench/report.js'
 
 export function result(backend: string, workload: string, figures: object = {}): Result {
   return {

@@ -1,6 +1,6 @@
 import {describe, expect, it} from 'vitest'
-import {Latencies} from '../../src/lib/operations/bench/latency.js'
-import {measure} from '../../src/lib/operations/bench/measure.js'
+import {Latencies} from '../../src/lib/bench/latency.js'
+import {measure} from '../../src/lib/bench/measure.js'
 import {FakeClock} from './fake-clock.js'
 import {jobOf, performOn} from './jobs.js'
 

@@ -1,5 +1,5 @@
 import {describe, expect, it} from 'vitest'
-import {compareWithBaseline} from '../../src/lib/operations/bench/baseline.js'
+import {compareWithBaseline} from '../../src/lib/bench/baseline.js'
 import {latencyPlot} from '../../src/lib/ui/views/bench/plot.js'
 import {benchView} from '../../src/lib/ui/views/bench/results.js'
 import {reportOf, result} from './reports.js'

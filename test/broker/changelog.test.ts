@@ -1,12 +1,12 @@
 import {writeFileSync} from 'node:fs'
 import {join} from 'node:path'
 import {describe, expect, it} from 'vitest'
-import {History} from '../../src/lib/engines/kafka-streams/maintenance/history.js'
+import {History} from '../../src/lib/engines/kafka-streams/write/history.js'
 import {
   defaultSegmentInterval,
   encodeRow,
   segmentRows,
-} from '../../src/lib/engines/kafka-streams/maintenance/segment-rows.js'
+} from '../../src/lib/engines/kafka-streams/write/segment-rows.js'
 import {StatectlError} from '../../src/lib/model/errors.js'
 import {diffChangelog} from '../../src/lib/operations/diff/changelog.js'
 import type {DiffRow} from '../../src/lib/operations/diff/rows.js'

@@ -215,7 +215,7 @@ describe('tables', () => {
   })
 
   it('compares private state by digest', async () => {
-    const opaque = (opaqueDigest: string) => [tableOf([], {opaqueDigest})]
+    const opaque = (digest: string) => [tableOf([], {state: 'opaque', digest})]
     expect((await compare(opaque('aa'), opaque('aa'))).different).toBe(false)
     expect(await compare(opaque('aa'), opaque('bb'))).toMatchObject({changed: 1})
   })

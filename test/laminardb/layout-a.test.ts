@@ -127,7 +127,7 @@ describe('on an object store', () => {
         {topic: 'my-topic', partition: 1, offset: 9007199254740993n},
         {topic: 'other', partition: 0, offset: 7},
       ],
-      tables: [{store: 'op', opaqueDigest: sha('b')}, {store: 'vnode-partials'}],
+      tables: [{store: 'op', digest: sha('b')}, {store: 'vnode-partials'}],
     })
     expect((await open(join(root, 'manifests/manifest-000003.json'))).warnings).toContainEqual(
       expect.stringContaining('only prepared'),
@@ -176,7 +176,7 @@ describe('operator_graph', () => {
       {store: 'graph:sums', key: null, value: {key0: null, agg0: [1, null]}, timestamp: 7},
       {store: 'graph:visits', key: 'u', sessionStart: 1, sessionEnd: 5},
     ])
-    expect((await open(root)).tables[0]).toMatchObject({store: 'graph:raw', opaqueDigest: sha('"Raw"')})
+    expect((await open(root)).tables[0]).toMatchObject({store: 'graph:raw', digest: sha('"Raw"')})
   })
 
   it('gives the names, sizes and digests of an rkyv map', async () => {
@@ -188,8 +188,8 @@ describe('operator_graph', () => {
     archive.words([{to: second}, 6])
     archive.words([1, {to: archive.put(Buffer.of(0x11, 0xff, 0x22))}, 2, 3])
     expect((await open(writeTree(withStates({operator_graph: inline(archive.bytes)})))).tables).toMatchObject([
-      {store: `graph:${long}`, diskBytes: 3, opaqueDigest: sha('one')},
-      {store: 'graph:tiny', diskBytes: 6, opaqueDigest: sha('second')},
+      {store: `graph:${long}`, diskBytes: 3, digest: sha('one')},
+      {store: 'graph:tiny', diskBytes: 6, digest: sha('second')},
     ])
   })
 })

@@ -39,7 +39,7 @@ describe('a checkpoint of 0.33.0', () => {
     })
     expect(unordered(groups)).toEqual(unordered(expected.views.shop_totals))
     const {tables, facts} = await open(REAL)
-    expect(tables.filter(({opaqueDigest}) => opaqueDigest).map(({store}) => store)).toEqual(['graph:per_minute'])
+    expect(tables.filter(({digest}) => digest).map(({store}) => store)).toEqual(['graph:per_minute'])
     expect(facts).toMatchObject({watermark: 1790000149000})
   })
 
@@ -164,11 +164,7 @@ describe('frames of other releases', () => {
       committed(1, [frames], {manifest: {version: 11, ...logs}}),
     )
     expect(await valuesOf(root)).toEqual([{n: 5}])
-    expect((await open(root)).tables.map(({opaqueDigest}) => opaqueDigest)).toEqual([
-      undefined,
-      sha(keysThenMore),
-      sha('log'),
-    ])
+    expect((await open(root)).tables.map(({digest}) => digest)).toEqual([undefined, sha(keysThenMore), sha('log')])
     flipByte(join(root, inNode(1, 'view-log.bin')), 0)
     expect(await faultyFiles(root)).toEqual([inNode(1, 'view-log.bin')])
   })

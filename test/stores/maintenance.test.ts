@@ -107,7 +107,7 @@ it("a copy holds what a format's own types decode to, and every timer of a key",
 })
 
 it('a copy leaves out what is private to its engine, and says so', async () => {
-  const tables = [tableOf([record('k', 'v')], {store: 'a'}), tableOf([], {store: 'b', opaqueDigest: 'ab'})]
+  const tables = [tableOf([record('k', 'v')], {store: 'a'}), tableOf([], {store: 'b', state: 'opaque', digest: 'ab'})]
   const [destination, told] = [scratchDirectory(), recordingContext()]
   await copyToStore(snapshotOf(tables), destination, {dryRun: false}, told)
   expect((await open(destination)).tables.map(({store}) => store)).toEqual(['a'])
@@ -117,7 +117,7 @@ it('a copy leaves out what is private to its engine, and says so', async () => {
 it.each([
   ['two records with one key', [tableOf([record('k', '1'), record('k', '2')])], 'comes twice'],
   ['two tables with one name', [tableOf([]), tableOf([])], 'would merge'],
-  ['an opaque table', [tableOf([], {opaqueDigest: 'ab'})], 'private to its engine'],
+  ['an opaque table', [tableOf([], {state: 'opaque', digest: 'ab'})], 'private to its engine'],
   [
     'versions that overlap',
     [tableOf([record('k', '1', {timestamp: 1, validTo: 9}), record('k', '2', {timestamp: 5})], {kind: 'versioned'})],

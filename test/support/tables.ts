@@ -14,6 +14,7 @@ export function tableOf(records: readonly StateRecord[], fields: Partial<Table> 
   const {order = 'key'} = fields
   const ordered = order === 'key' ? records.toSorted((a, b) => a.key.compare(b.key)) : records
   return {
+    state: 'readable',
     store: 'store',
     partition: 0,
     kind: 'key-value',

@@ -4,7 +4,7 @@ import type {FileReader} from '../../lib/model/storage.js'
 import {readSequence} from './entries.js'
 import {numberedFiles} from './files.js'
 import {TableFile} from './table/table-file.js'
-import {scanTable} from './table/table-scan.js'
+import {scanTableFile} from './table/table-scan.js'
 import type {Version} from './version.js'
 
 /**
@@ -49,7 +49,10 @@ async function holdsUnknownWrites(version: Version, number: number, sampling: Pr
 async function sampleTable(reader: FileReader): Promise<Sample> {
   const table = await TableFile.open(reader)
   const {familyId} = table.properties
-  for await (const run of scanTable(table, reader, {reverse: false, pace: {firstBytes: 1, mostBytes: 1, ahead: 0}})) {
+  for await (const run of scanTableFile(table, reader, {
+    reverse: false,
+    pace: {firstBytes: 1, mostBytes: 1, ahead: 0},
+  })) {
     return {familyId, sequence: readSequence(run.keys, run.keyEnds[0])}
   }
   return {familyId, sequence: (await table.rangeTombstones(reader)).at(0)?.sequence ?? 0}

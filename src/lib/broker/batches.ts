@@ -1,5 +1,5 @@
-import {crc32c} from '../../backends/compression/checksums.js'
-import {CompressionError} from '../../backends/compression/error.js'
+import {crc32c} from '../bytes/compression/checksums.js'
+import {CompressionError} from '../bytes/compression/error.js'
 import {partitionName, type LogCount, type LogPage, type LogRecord, type LogSpan} from '../model/changelog.js'
 import {StatectlError, unsupported} from '../model/errors.js'
 import {WireCursor} from './cursor.js'

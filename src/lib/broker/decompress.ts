@@ -1,8 +1,8 @@
 import {gunzipSync} from 'node:zlib'
-import {checkPlainSize, CompressionError, invalidData, OversizeError} from '../../backends/compression/error.js'
-import {lz4Decompress} from '../../backends/compression/lz4.js'
-import {snappyDecompress} from '../../backends/compression/snappy.js'
-import {zstdDecompress} from '../../backends/compression/zstd.js'
+import {checkPlainSize, CompressionError, invalidData, OversizeError} from '../bytes/compression/error.js'
+import {lz4Decompress} from '../bytes/compression/lz4.js'
+import {snappyDecompress} from '../bytes/compression/snappy.js'
+import {zstdDecompress} from '../bytes/compression/zstd.js'
 import {hasCode, unsupported} from '../model/errors.js'
 import {WireCursor} from './cursor.js'
 

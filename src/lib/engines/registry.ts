@@ -5,8 +5,8 @@ import {foreignDatabases} from './foreign/index.js'
 import {copiedKafkaStore, kafkaStreams} from './kafka-streams/index.js'
 import {laminarDb} from './laminardb/index.js'
 import {plainRocksDb} from './rocksdb/index.js'
-import {ownCheckpoints} from '../checkpoints/index.js'
-import {ownStores} from './statectl/index.js'
+import {ownCheckpoints} from './statectl/checkpoint/index.js'
+import {ownStores} from './statectl/store/index.js'
 
 export const STORE_ENGINE: string = ownStores.name
 

@@ -1,12 +1,12 @@
-import type {Advice} from './capabilities/examine.js'
-import type {RestoreCapability} from './capabilities/restore.js'
+import type {Advice} from './examine.js'
 import type {CheckpointRoot} from './checkpoint.js'
+import type {Context} from './context.js'
 import type {Location} from './location.js'
 import type {Memo} from './memo.js'
 import type {Snapshot} from './snapshot.js'
 import type {Entry} from './storage.js'
 import type {Kind, TableId} from './table.js'
-import type {Writer} from './writer.js'
+import type {CheckpointOrigin, HeldSource, Writer, WrittenCheckpoint} from './writer.js'
 
 /** A location that exists, looked at once for all the engines that may recognise it. */
 export interface Site {
@@ -16,17 +16,29 @@ export interface Site {
   readonly children: readonly Entry[]
 }
 
-export interface OpenOptions {
+/** What only one engine reads. Its `options.ts` adds fields to this, and declares each as an `EngineOption`. */
+// eslint-disable-next-line @typescript-eslint/no-empty-object-type
+export interface EngineSettings {}
+
+/** Gives a setting a flag on every command that opens a location. */
+export interface EngineOption {
+  readonly setting: keyof EngineSettings
+  readonly flag: string
+  readonly summary: string
+  /** 'list': the flag is repeatable, and the config file may give more under the setting's name. */
+  readonly type: 'boolean' | 'string' | 'list'
+  readonly helpValue?: string
+}
+
+export interface OpenOptions extends EngineSettings {
   /** Ask before doing work for a table. Leaving an unwanted one out is optional: the caller filters again. */
   readonly wants?: (table: TableId) => boolean
   /** Settles the kind where the files leave it in doubt. The caller refuses a table of any other. */
   readonly kind?: Kind
-  /** Operator uids, to name operators that are recorded only by hash. */
-  readonly uids?: readonly string[]
+  /** Names that may be behind those which the files hold only as a hash. */
+  readonly knownNames?: readonly string[]
   /** Narrows a checkpoint root to one job. */
   readonly job?: string
-  /** Trust modification times to order unrelated jobs. */
-  readonly byTime?: boolean
   /** Set by a caller that opens the same location again and again, so that unchanged files need not be read. */
   readonly memo?: Memo
   /** Opens a tree of files as whichever engine recognises it, such as the inside of a checkpoint. */
@@ -41,7 +53,15 @@ export interface Engine {
   readonly name: string
   /** Here and not on a snapshot, since damage may keep one from opening. */
   readonly advice: Advice
+  readonly options?: readonly EngineOption[]
   openSnapshot?(site: Site, options: OpenOptions): Promise<Snapshot | undefined>
   openCheckpoints?(site: Site, options: OpenOptions): Promise<CheckpointRoot | undefined>
   readonly writer?: () => Promise<Writer>
+  /** Adds a checkpoint of what is held to a root of this engine, which it makes if it is missing. */
+  writeCheckpoint?(
+    root: Location,
+    held: HeldSource,
+    origin: CheckpointOrigin,
+    context: Context,
+  ): Promise<WrittenCheckpoint>
 }

@@ -1,4 +1,4 @@
-import type {ExamineCapability} from './capabilities/examine.js'
+import type {ExamineCapability} from './examine.js'
 import type {StatectlError} from './errors.js'
 import type {JsonObject} from './json.js'
 import type {Location} from './location.js'
@@ -10,7 +10,7 @@ export interface Component {
   /** Only what must stay the same for a restore to work. */
   readonly properties: JsonObject
   readonly bytes?: number
-  /** The name is a hash of the real one, which `uids` can supply. */
+  /** The name is a hash of the real one, which `knownNames` can supply. */
   readonly isHashed?: boolean
 }
 

@@ -55,8 +55,8 @@ export interface KeyRun {
   readonly digest: string
 }
 
-/** One store in one partition. It holds no file open between scans. */
-export interface Table extends TableId {
+/** What is known of a table without reading it. Plain data, which can go to another thread. */
+export interface TableInfo extends TableId {
   readonly kind: Kind
   readonly diskBytes: number
   /** How far into its changelog or source the table is, as stored. */
@@ -73,15 +73,8 @@ export interface Table extends TableId {
   readonly scope?: 'keyed' | 'timer' | 'operator' | 'broadcast'
   /** Rows have no key: it is empty in a batch and null in output. */
   readonly keyless?: boolean
-  /** The format's own types. Two records are then equal when their decoded keys and values are. */
-  readonly keyCodec?: Codec
-  readonly valueCodec?: Codec
-  /** Describes those types, the same in every format that can hold them. `diff` reports a change. */
+  /** Describes the format's own types, the same in every format that can hold them. `diff` reports a change. */
   readonly types?: string
-  /** Set when the content is private to its engine: it has no records, and is compared by this digest. */
-  readonly opaqueDigest?: string
-  /** Why nothing can be read. The table still lists, and `scan` throws this. */
-  readonly error?: StatectlError
   /** Those that the files record. */
   readonly settings?: StoreSettings
   /** The greatest time written to a versioned, window or session store, where the files record it. */
@@ -90,6 +83,19 @@ export interface Table extends TableId {
   readonly facts?: JsonObject
   /** Doubts and warnings, which every command that uses the table prints. */
   readonly warnings?: readonly string[]
+}
+
+/** The format's own types. Two records are then equal when their decoded keys and values are. */
+interface OwnCodecs {
+  readonly keyCodec?: Codec
+  readonly valueCodec?: Codec
+}
+
+/** One store in one partition. It holds no file open between scans. */
+export type Table = ReadableTable | OpaqueTable | FailedTable
+
+export interface ReadableTable extends TableInfo, OwnCodecs {
+  readonly state: 'readable'
   /** A table that can be read only in part yields all that it can, and then throws PARTIAL with the reason. */
   scan(query: ScanQuery): AsyncIterable<RecordBatch>
   /** `exact` may cost a pass over the table, unless it has just been read whole, and then counts overwritten values as dead. */
@@ -98,6 +104,39 @@ export interface Table extends TableId {
   fingerprint?(): Promise<string | undefined>
   /** In key order, covering every record. `diff` does not read a run that both sides have. */
   keyRuns?(): Promise<readonly KeyRun[]>
+}
+
+/** Its content is private to its engine: it has no records, and is compared by its digest. */
+export interface OpaqueTable extends TableInfo, OwnCodecs {
+  readonly state: 'opaque'
+  readonly digest: string
+  /** Reads the content, and throws if it is damaged. */
+  check?(): Promise<void>
+}
+
+/** Nothing of it can be read, but it still lists. */
+export interface FailedTable extends TableInfo, OwnCodecs {
+  readonly state: 'failed'
+  readonly error: StatectlError
+}
+
+/** Reads any table: an opaque one is checked and gives no record, and a failed one throws its error. */
+export function scanTable(table: Table, query: ScanQuery): AsyncIterable<RecordBatch> {
+  return table.state === 'readable' ? table.scan(query) : noRecords(table)
+}
+
+async function* noRecords(table: OpaqueTable | FailedTable): AsyncGenerator<RecordBatch> {
+  if (table.state === 'failed') throw table.error
+  await table.check?.()
+  yield* []
+}
+
+export function digestOf(table: Table | undefined): string | undefined {
+  return table?.state === 'opaque' ? table.digest : undefined
+}
+
+export async function estimateTable(table: Table, exact?: boolean): Promise<TableEstimate> {
+  return (table.state === 'readable' && (await table.estimate?.(exact))) || {}
 }
 
 /** Set where a format's own types were stored as JSON. 'json-strings': every key is a JSON string. */
@@ -110,7 +149,7 @@ export interface TableDescription extends TableId, Encodings {
   readonly position?: readonly Offset[]
   readonly settings?: StoreSettings
   readonly streamTime?: Int64
-  readonly scope?: Table['scope']
+  readonly scope?: TableInfo['scope']
   readonly keyless?: boolean
 }
 

@@ -4,7 +4,7 @@ import type {JsonObject} from './json.js'
 import type {Location} from './location.js'
 import type {Outcome} from './outcome.js'
 import type {RecordBatch} from './records.js'
-import type {Table} from './table.js'
+import type {Offset, Table} from './table.js'
 import type {Transaction} from './transaction.js'
 
 /** All that an engine knows about writing. The driver in `rewrite/` does the rest. */
@@ -136,4 +136,24 @@ export interface HeldSource {
   readonly isPartial?: boolean
   /** Called once all is read. Throws if the source changed in spite of the hold. */
   confirm?(): Promise<void>
+}
+
+/** Where a checkpoint was taken, and what it lacks. */
+export interface CheckpointOrigin {
+  readonly source: {readonly engine: string; readonly location: string; readonly backend?: string}
+  readonly createdAt: number
+  readonly isPartial: boolean
+  /** The source's tables that were not chosen. */
+  readonly leftOut?: readonly string[]
+  readonly offsets: readonly Offset[]
+}
+
+export interface WrittenCheckpoint {
+  readonly id: string
+  readonly location: string
+  readonly createdAt: number
+  /** Its manifest and every object that it needs, as stored. */
+  readonly bytes: number
+  /** Of the objects that the root did not hold yet. */
+  readonly uploadedBytes: number
 }

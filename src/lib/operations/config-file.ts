@@ -1,9 +1,11 @@
 import {existsSync, readFileSync} from 'node:fs'
 import {dirname, join, resolve} from 'node:path'
 import {STORAGE_SHAPE, type StorageSettings} from '../../backends/storage/settings.js'
+import type {EngineSettings} from '../model/engine.js'
 import {messageOf, StatectlError} from '../model/errors.js'
 import {isJsonObject, type JsonObject} from '../model/json.js'
 import {parseJsonFile} from '../system/json-file.js'
+import {ENGINE_OPTIONS} from './open/access.js'
 
 const FILE_NAME = 'statectl.config.json'
 
@@ -12,13 +14,12 @@ export interface StoreCodecs {
   readonly valueCodec?: string
 }
 
-export interface ConfigFile extends StorageSettings {
+export interface ConfigFile extends StorageSettings, EngineSettings {
   /** Absent when no file was found. Files that it names are relative to its directory. */
   readonly path?: string
   /** By store name or pattern. */
   readonly stores?: Readonly<Record<string, StoreCodecs>>
   readonly backend?: string
-  readonly uids?: readonly string[]
   readonly schemaRegistry?: string
   readonly broker?: {readonly bootstrapServer?: string; readonly commandConfig?: string}
   /** Checked by the code that uses them. */
@@ -33,7 +34,7 @@ const SHAPE: Shape = {
   stores: {'*': {keyCodec: 'string', valueCodec: 'string'}},
   backend: 'string',
   ...STORAGE_SHAPE,
-  uids: ['string'],
+  ...Object.fromEntries(ENGINE_OPTIONS.filter(({type}) => type === 'list').map(({setting}) => [setting, ['string']])),
   schemaRegistry: 'string',
   broker: {bootstrapServer: 'string', commandConfig: 'string'},
   thresholds: {'*': 'anything'},

@@ -93,9 +93,9 @@ async function complete<Summary extends TableSummary & {location?: string}>(
 ): Promise<Summary[]> {
   const tables = snapshots.flatMap((snapshot) => snapshot.tables)
   const owners = snapshots.flatMap((snapshot) => snapshot.tables.map(() => snapshot))
-  for (const {error} of tables) if (error) context.fail(error)
+  for (const table of tables) if (table.state === 'failed') context.fail(table.error)
   if (!broker) return summaries
-  const [{LagMeter}, {lagsOf}] = await Promise.all([import('../broker/lag.js'), import('./monitor/lag.js')])
+  const [{LagMeter}, {lagsOf}] = await Promise.all([import('../broker/lag.js'), import('../broker/table-lag.js')])
   try {
     const changelogs = tables.map(({changelog}) => changelog)
     const lags = await lagsOf(changelogs, new LagMeter(broker))

@@ -7,11 +7,11 @@ import type {Context} from '../model/context.js'
 import {hasCode, notFound, survivable, usage} from '../model/errors.js'
 import type {Int64} from '../model/json.js'
 import {keyAt} from '../model/records.js'
-import {storeName, tableName, type Table} from '../model/table.js'
+import {scanTable, storeName, type Table, tableName} from '../model/table.js'
 import type {Access} from './open/access.js'
 import {withInstances} from './open/instances.js'
 import {compareTables} from './open/open.js'
-import {CodecChoice, namedCodec, type CodecSettings} from './records/codec-choice.js'
+import {CodecChoice, type CodecSettings, namedCodec} from './records/codec-choice.js'
 
 export interface LocateRequest {
   readonly key: string
@@ -81,7 +81,7 @@ async function candidatesAmong(
   held: readonly Pick<Candidate, 'location' | 'table'>[],
   {key, codecs}: LocateRequest,
 ): Promise<Candidate[]> {
-  const keyed = held.filter(({table}) => !table.keyless && table.opaqueDigest === undefined)
+  const keyed = held.filter(({table}) => !table.keyless && table.state !== 'opaque')
   // Values are never shown, so no registry need be asked about them.
   const choice = new CodecChoice(
     keyed.map(({table}) => table),
@@ -148,7 +148,7 @@ async function holderOf(candidate: Candidate, context: Context): Promise<Holder>
 }
 
 async function holdsKey({table, key}: Candidate): Promise<boolean> {
-  for await (const batch of table.scan({from: key, to: key, expected: 1})) {
+  for await (const batch of scanTable(table, {from: key, to: key, expected: 1})) {
     for (let index = 0; index < batch.count; index++) if (keyAt(batch, index).equals(key)) return true
   }
   return false

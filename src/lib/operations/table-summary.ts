@@ -1,7 +1,7 @@
 import type {LogStanding} from '../model/changelog.js'
 import type {Json} from '../model/json.js'
 import type {Snapshot} from '../model/snapshot.js'
-import type {Kind, Offset, Table, TableId} from '../model/table.js'
+import {digestOf, type Kind, type Offset, type Table, type TableId} from '../model/table.js'
 
 /** What a broker adds to a table's entry. */
 export type TableLag = {
@@ -34,7 +34,7 @@ export interface SnapshotSummary<Entry extends TableSummary = TableSummary> {
 }
 
 export function summariseTable(table: Table): TableSummary {
-  const {application, store, partition, kind, scope, diskBytes, offsets, position, error, warnings} = table
+  const {application, store, partition, kind, scope, diskBytes, offsets, position, warnings} = table
   return {
     application,
     store,
@@ -44,10 +44,10 @@ export function summariseTable(table: Table): TableSummary {
     diskBytes,
     offsets,
     position,
-    digest: table.opaqueDigest,
+    digest: digestOf(table),
     ...table.facts,
     warnings: warnings?.length ? warnings : undefined,
-    error: error && {code: error.code, message: error.message},
+    error: table.state === 'failed' ? {code: table.error.code, message: table.error.message} : undefined,
   }
 }
 

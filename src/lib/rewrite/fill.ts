@@ -4,8 +4,8 @@ import type {Context} from '../model/context.js'
 import {refused} from '../model/errors.js'
 import {stringifyJson, type JsonObject} from '../model/json.js'
 import {tableName} from '../model/table.js'
-import type {Placed} from '../replace/recover.js'
-import {stampOf} from '../replace/stamp.js'
+import type {Placed} from './journal/recover.js'
+import {stampOf} from './journal/stamp.js'
 
 // What the writers of copies and restores share.
 

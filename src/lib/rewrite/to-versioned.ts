@@ -3,7 +3,7 @@ import type {Context} from '../model/context.js'
 import {refused} from '../model/errors.js'
 import type {Int64} from '../model/json.js'
 import type {RecordBatch} from '../model/records.js'
-import {tableName, type ScanQuery} from '../model/table.js'
+import {type ScanQuery, scanTable, tableName} from '../model/table.js'
 
 /** Each record becomes its key's one version. A TTL and a maximum end, since a versioned store has neither. */
 export function toVersioned({historyRetention, defaultTimestamp}: VersioningOptions, context: Context): Transform {
@@ -17,8 +17,14 @@ export function toVersioned({historyRetention, defaultTimestamp}: VersioningOpti
     }
     if (table.settings?.ttl !== undefined || table.settings?.maxEntries !== undefined)
       context.warn(`${name}: as a versioned store it has no TTL or maximum, so its current values no longer expire`)
-    const scan = (query: ScanQuery): AsyncIterable<RecordBatch> => timed(name, table.scan(query), defaultTimestamp)
-    return {...table, kind: 'versioned', settings: {retention: historyRetention}, scan}
+    const scan = (query: ScanQuery): AsyncIterable<RecordBatch> =>
+      timed(name, scanTable(table, query), defaultTimestamp)
+    return {
+      ...table,
+      kind: 'versioned',
+      settings: {retention: historyRetention},
+      ...(table.state === 'readable' && {scan}),
+    }
   }
 }
 

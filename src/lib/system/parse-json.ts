@@ -1,6 +1,6 @@
 import {isInteger, parse} from 'lossless-json'
 import {LARGE_BYTES, requireHeap, TooLarge} from '../model/heap.js'
-import {RawJson, toInt64, type Json} from '../model/json.js'
+import {type Json, RawJson, stringifyJson, toInt64} from '../model/json.js'
 
 const MAY_LOSE_DIGITS = /\d{16}/
 const PARSED_BYTES = {item: 24, field: 48, container: 64}
@@ -25,6 +25,16 @@ export function parsed(value: Json): Json {
     if (error instanceof TooLarge) throw error
     return value
   }
+}
+
+/** JSON that prints again exactly as it was written. Throws when the text is not JSON. */
+export function parseAsSpelled(text: string): Json {
+  if (isTooDeep(text)) {
+    JSON.parse(text)
+    return new RawJson(text.replace(/[\r\n]/g, ''))
+  }
+  const parsed = parseJson(text)
+  return stringifyJson(parsed) === text || /[\r\n]/.test(text) ? parsed : new RawJson(text)
 }
 
 /** A parser cannot be stopped once it has begun, so what it will build is reckoned from the punctuation. */

@@ -2,8 +2,8 @@ import {Command, Errors, Flags, type Interfaces} from '@oclif/core'
 import {mergedStorageSettings} from '../../backends/storage/settings.js'
 import {EXIT_CODES, StatectlError, toStatectlError, usage} from '../model/errors.js'
 import {stringifyJson} from '../model/json.js'
-import {loadConfigFile, type ConfigFile} from '../operations/config-file.js'
-import type {Access} from '../operations/open/access.js'
+import {type ConfigFile, loadConfigFile} from '../operations/config-file.js'
+import {type Access, engineSettings} from '../operations/open/access.js'
 import {requireUnicode} from '../system/arguments.js'
 import type {accessFlags, shardFlag} from './flags.js'
 import {concludeOutput, guardOutput, OutputEnded, tryOutput, writeOutput} from './output.js'
@@ -68,8 +68,10 @@ export abstract class BaseCommand<T extends typeof Command> extends Command {
       kind,
       job,
       shard: flags.shard,
-      byTime: flags['by-time'],
-      uids: [...(flags.uid ?? []), ...(this.configFile.uids ?? [])],
+      ...engineSettings(({setting, flag, type}) => {
+        const given = (flags as Record<string, unknown>)[flag]
+        return type === 'list' ? [given ?? [], this.configFile[setting] ?? []].flat() : given
+      }),
       ...mergedStorageSettings({endpoint, region, profile, pathStyle: flags['path-style']}, this.configFile),
     }
   }

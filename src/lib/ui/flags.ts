@@ -2,6 +2,7 @@ import {Args, Flags} from '@oclif/core'
 import {parseShard, type Shard} from '../model/shard.js'
 import {KINDS} from '../model/table.js'
 import {parseDuration, parseTime} from '../model/time.js'
+import {ENGINE_OPTIONS} from '../operations/open/access.js'
 
 // A flag means the same on every command, so each shared one is declared here once.
 
@@ -48,15 +49,16 @@ export const s3Flags = {
 }
 
 export const jobFlags = {
-  uid: Flags.string({
-    summary: 'An operator uid, to name what old checkpoints hold only as a hash; repeatable',
-    helpValue: 'NAME',
-    helpGroup: 'FLINK',
-    multiple: true,
-    multipleNonGreedy: true,
-  }),
   job: Flags.string({summary: 'Only the checkpoints of this job', helpValue: 'ID', helpGroup: 'FLINK'}),
-  'by-time': Flags.boolean({summary: 'Trust modification times to order unrelated jobs', helpGroup: 'FLINK'}),
+  // Only `BaseCommand.access` reads these, so no command's type need know them.
+  ...(Object.fromEntries(ENGINE_OPTIONS.map((option) => [option.flag, engineFlag(option)])) as object),
+}
+
+function engineFlag({type, summary, helpValue, engine}: (typeof ENGINE_OPTIONS)[number]): object {
+  const help = {summary, helpGroup: engine.toUpperCase()}
+  if (type === 'boolean') return Flags.boolean(help)
+  if (type === 'string') return Flags.string({...help, helpValue})
+  return Flags.string({...help, helpValue, multiple: true, multipleNonGreedy: true})
 }
 
 /** For every command that opens a location. `BaseCommand.access` gathers them. */

@@ -1,5 +1,5 @@
 import {damaged, unsupported} from '../../../lib/model/errors.js'
-import {maskedCrc32c} from '../../compression/checksums.js'
+import {maskedCrc32c} from '../../../lib/bytes/compression/checksums.js'
 
 const BLOCK_BYTES = 32 << 10
 const HEADER_BYTES = 7

@@ -3,7 +3,7 @@ import type {FileReader} from '../../../lib/model/storage.js'
 import {clipRun, writeSequence, type KeyRange, type RangeTombstone} from '../entries.js'
 import {loadTable, rememberTable, type LiveTable} from '../live-table.js'
 import type {Memtable} from '../log/memtable.js'
-import {scanTable, type Pace, type TableScan} from '../table/table-scan.js'
+import {scanTableFile, type Pace, type TableScan} from '../table/table-scan.js'
 import type {RunSource} from './merge.js'
 import type {RangeDeletions} from './range-deletions.js'
 
@@ -65,7 +65,7 @@ async function* readTable(live: LiveTable, reader: FileReader, scan: TableScan, 
   const sequence = table.properties.isIngested ? live.largestSequence : undefined
   try {
     settings.deletions.add((await table.rangeTombstones(reader)).map((stored) => asListed(stored, live, sequence)))
-    for await (const run of scanTable(table, reader, scan)) {
+    for await (const run of scanTableFile(table, reader, scan)) {
       if (sequence) for (const trailer of run.keyEnds) writeSequence(run.keys, trailer, sequence)
       yield run
     }

@@ -1,9 +1,9 @@
 import {EMPTY} from '../../../lib/model/bytes.js'
 import {damaged, unsupported} from '../../../lib/model/errors.js'
-import {CompressionError, invalidData} from '../../compression/error.js'
-import {lz4Decompress} from '../../compression/lz4.js'
-import {snappyDecompress} from '../../compression/snappy.js'
-import {zstdDecompress} from '../../compression/zstd.js'
+import {CompressionError, invalidData} from '../../../lib/bytes/compression/error.js'
+import {lz4Decompress} from '../../../lib/bytes/compression/lz4.js'
+import {snappyDecompress} from '../../../lib/bytes/compression/snappy.js'
+import {zstdDecompress} from '../../../lib/bytes/compression/zstd.js'
 import {ByteCursor} from '../byte-cursor.js'
 import {expectedChecksum, type ChecksumScheme} from './checksum.js'
 

@@ -1,4 +1,4 @@
-import {maskedCrc32c, xxh3, xxh32, xxh64} from '../../compression/checksums.js'
+import {maskedCrc32c, xxh3, xxh32, xxh64} from '../../../lib/bytes/compression/checksums.js'
 
 export const CHECKSUM_NAMES = ['none', 'crc32c', 'xxhash', 'xxhash64', 'xxh3'] as const
 export type ChecksumName = (typeof CHECKSUM_NAMES)[number]

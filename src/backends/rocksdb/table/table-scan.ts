@@ -29,7 +29,7 @@ interface Span {
 const RUN_BYTES = 1 << 20
 
 /** Every stored entry in the range. Runs come in the order asked for; none is empty, and no key is in two. */
-export function scanTable(table: TableFile, reader: FileReader, scan: TableScan): AsyncGenerator<Run> {
+export function scanTableFile(table: TableFile, reader: FileReader, scan: TableScan): AsyncGenerator<Run> {
   const runs = readRuns(table, reader, scan)
   return table.properties.indexEncoding.hasBareKeys ? runs : keepKeysWhole(runs, scan.reverse)
 }

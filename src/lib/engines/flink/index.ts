@@ -1,4 +1,5 @@
 import type {Engine, Site} from '../../model/engine.js'
+import {FLINK_OPTIONS} from './options.js'
 import {isAboveFlinkSite, isFlinkSite} from './recognise.js'
 
 export const flink = engineFor(isFlinkSite)
@@ -14,6 +15,7 @@ function engineFor(recognises: (site: Site) => Promise<boolean>): Engine {
         'Put the file back from a copy, or start the job from another checkpoint or savepoint. Delete nothing: checkpoints share files.',
       staleCheckpoint: 'Check that the job still runs, and look at its failed checkpoints in the web UI.',
     },
+    options: FLINK_OPTIONS,
     async openCheckpoints(site, options) {
       if (!(await recognises(site))) return undefined
       const {openRoot} = await import('./root/root.js')

@@ -13,7 +13,7 @@ export const kafkaStreams: Engine = {
     const layout = await discover(site)
     return layout && (await import('./snapshot.js')).openState(site.location, layout, options)
   },
-  writer: () => import('./maintenance/writer.js'),
+  writer: () => import('./write/writer.js'),
 }
 
 /** A store with no task around it, as `kubectl cp` or a mount leaves it. Only its content tells it from plain RocksDB. */

@@ -1,6 +1,6 @@
 import {estimateOf} from '../../../backends/rocksdb/statistics.js'
 import type {RecordBatch} from '../../model/records.js'
-import type {ScanQuery, Table, TableEstimate} from '../../model/table.js'
+import type {ScanQuery, Table, TableEstimate, TableInfo} from '../../model/table.js'
 import {changelogOf} from './changelog.js'
 import type {TaskDirectory} from './layout.js'
 import {dataFamilies, scanFamilies} from './records/families.js'
@@ -12,7 +12,7 @@ import type {TaskStore} from './task.js'
 /** A store that was copied alone has no task. */
 export function storeTable(store: TaskStore, task?: TaskDirectory): Table {
   const {id, format, diskBytes, offsets, position, error, directory, segments} = store
-  return {
+  const info: TableInfo = {
     ...id,
     kind: format.kind,
     order: directory.isSegmented ? 'stored' : 'key',
@@ -20,7 +20,6 @@ export function storeTable(store: TaskStore, task?: TaskDirectory): Table {
     offsets,
     changelog: changelogOf(store, task),
     position,
-    error,
     facts: {
       task: task?.location.name,
       topology: task?.topology,
@@ -31,6 +30,11 @@ export function storeTable(store: TaskStore, task?: TaskDirectory): Table {
       kindInDoubt: format.doubt === undefined ? undefined : true,
     },
     warnings: warningsOf(store),
+  }
+  if (error) return {...info, state: 'failed', error}
+  return {
+    ...info,
+    state: 'readable',
     scan: (query) => scanStore(store, query),
     estimate: (exact) => estimate(store, exact),
     fingerprint: () => fingerprint(store),
@@ -58,16 +62,14 @@ function warningsOf({format, segments, stored}: OpenStore): string[] {
   return warnings
 }
 
-async function estimate({segments, format, error}: OpenStore, exact?: boolean): Promise<TableEstimate> {
-  if (error) throw error
+async function estimate({segments, format}: OpenStore, exact?: boolean): Promise<TableEstimate> {
   const families = segments.flatMap(({database}) => dataFamilies(database))
   const figures = await estimateOf(families, exact)
   // Rows of history, or of an index, would be counted as records.
   return format.kind === 'versioned' || format.keys?.isTimeOrdered ? {...figures, records: undefined} : figures
 }
 
-async function fingerprint({segments, format, error}: OpenStore): Promise<string | undefined> {
-  if (error) return undefined
+async function fingerprint({segments, format}: OpenStore): Promise<string | undefined> {
   const parts = [format.kind, format.keys?.isTimeOrdered, JSON.stringify(format.values)]
   for (const family of segments.flatMap(({database}) => dataFamilies(database))) {
     const files = await family.fingerprint()

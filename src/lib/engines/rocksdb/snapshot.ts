@@ -1,8 +1,8 @@
-import {openDirectory, type ColumnFamily} from '../../../backends/rocksdb/database.js'
+import {type ColumnFamily, openDirectory} from '../../../backends/rocksdb/database.js'
 import {estimateOf} from '../../../backends/rocksdb/statistics.js'
 import type {Site} from '../../model/engine.js'
 import type {Snapshot} from '../../model/snapshot.js'
-import type {Table} from '../../model/table.js'
+import type {Table, TableInfo} from '../../model/table.js'
 
 const NO_LOG = 'has no write-ahead log. If one was lost, or is kept elsewhere, its writes are missing here.'
 
@@ -19,15 +19,13 @@ export async function openPlainDatabase({location, children}: Site): Promise<Sna
 }
 
 function familyTable(family: ColumnFamily): Table {
+  const {name: store, diskBytes, error, tableCount} = family
+  const facts = {sstFiles: tableCount}
+  const info: TableInfo = {store, partition: null, kind: 'key-value', order: 'key', diskBytes, offsets: [], facts}
+  if (error) return {...info, state: 'failed', error}
   return {
-    store: family.name,
-    partition: null,
-    kind: 'key-value',
-    order: 'key',
-    diskBytes: family.diskBytes,
-    offsets: [],
-    error: family.error,
-    facts: {sstFiles: family.tableCount},
+    ...info,
+    state: 'readable',
     scan: ({from, to, reverse, expected}) => family.scan({from, to, reverse, expected}),
     estimate: (exact) => estimateOf([family], exact),
     fingerprint: () => family.fingerprint(),

@@ -1,19 +1,19 @@
 import {setTimeout as sleep} from 'node:timers/promises'
 import {locate} from '../../../backends/storage/locate.js'
-import {OwnRoot} from '../../checkpoints/root.js'
-import {writeCheckpoint, type WrittenCheckpoint} from '../../checkpoints/write.js'
-import type {Context} from '../../model/context.js'
+import {storageSettingsIn} from '../../../backends/storage/settings.js'
+import {type Context, silentContext} from '../../model/context.js'
 import {hasCode, refused, StatectlError, usage} from '../../model/errors.js'
 import type {Location} from '../../model/location.js'
 import {someOf} from '../../model/quantities.js'
 import {commandLine} from '../../model/shell.js'
 import type {Snapshot} from '../../model/snapshot.js'
-import {tableName, type TableId} from '../../model/table.js'
+import {type TableId, tableName} from '../../model/table.js'
+import type {WrittenCheckpoint} from '../../model/writer.js'
 import {withHold} from '../../rewrite/driver.js'
 import type {Access} from '../open/access.js'
-import {openSelection} from '../open/open.js'
+import {openCheckpointRoot, openSelection} from '../open/open.js'
 import {requireMatches} from '../open/selection.js'
-import {writableAt} from '../open/writable.js'
+import {writableAt, writeCheckpoint} from '../open/writable.js'
 import {pruneRoot} from './prune.js'
 
 export interface CreateOptions {
@@ -48,8 +48,9 @@ export async function createCheckpoint(
   }
   if (keepLast === undefined) return report
   try {
+    const written = await openCheckpointRoot(rootAddress, storageSettingsIn(access), silentContext(context.signal))
     // The lease keeps other writers safe, so no file need be spared for its age.
-    const {removed} = await pruneRoot(new OwnRoot(root), {keepLast, minAge: 0, isQuiet: true}, context)
+    const {removed} = await pruneRoot(written.root, {keepLast, minAge: 0, isQuiet: true}, context)
     return {...report, removed}
   } catch (error) {
     if (!(error instanceof StatectlError)) throw error

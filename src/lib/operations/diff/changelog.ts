@@ -1,18 +1,18 @@
-import {KeyOrderedLog, rangeAround, type KeyWrites} from '../../broker/key-order.js'
-import {partitionName, type Broker, type ChangelogPosition} from '../../model/changelog.js'
+import {KeyOrderedLog, type KeyWrites, rangeAround} from '../../broker/key-order.js'
+import {type Broker, type ChangelogPosition, partitionName} from '../../model/changelog.js'
 import type {Context} from '../../model/context.js'
 import {refused, survivable} from '../../model/errors.js'
-import {undecoded, type Json} from '../../model/json.js'
+import {type Json, undecoded} from '../../model/json.js'
 import {sum} from '../../model/quantities.js'
 import type {StateRecord} from '../../model/records.js'
-import {storeName, tableName, type Table} from '../../model/table.js'
+import {scanTable, storeName, type Table, tableName} from '../../model/table.js'
 import type {Access} from '../open/access.js'
 import {withSnapshot} from '../open/open.js'
 import {CodecChoice} from '../records/codec-choice.js'
 import {noteGuess} from '../records/query.js'
 import {RowDecoder} from '../records/row-decoder.js'
 import type {Counts, DiffReport, DiffRequest, TableDiff} from './diff.js'
-import {timesAgree, type Difference} from './difference.js'
+import {type Difference, timesAgree} from './difference.js'
 import {changeOf, decodeDifferences} from './rows.js'
 
 const KEYS_NAMED = 100
@@ -70,10 +70,10 @@ function reportOf(location: string, tables: ChangelogDiffReport['tables']): Chan
 async function comparableTables(tables: readonly Table[], broker: Broker, context: Context): Promise<Table[]> {
   const topics = await broker.partitionCounts(tables.flatMap(({changelog = []}) => changelog.map(({topic}) => topic)))
   return tables.filter((table) => {
-    const {kind, changelog = [], error} = table
+    const {kind, changelog = [], state} = table
     const isKeyValue = kind === 'key-value' || kind === 'timestamped'
     const isLogged = changelog.some(({topic, role}) => role !== 'assumed' || topics.has(topic))
-    if (error || (isKeyValue && isLogged)) return true
+    if (state === 'failed' || (isKeyValue && isLogged)) return true
     if (isKeyValue) context.warn(`${tableName(table)} is left out: it has no changelog that the files name.`)
     else context.note(`${storeName(table)} is left out: it is a ${kind} store.`)
     return false
@@ -98,14 +98,14 @@ class Comparison {
     const log = new KeyOrderedLog(`Reading the changelog of ${tableName(table)}`, this.context)
     let error: TableDiff['error']
     try {
-      if (table.error) throw table.error
+      if (table.state === 'failed') throw table.error
       const trust = {times: true, absence: true}
       for (const position of table.changelog ?? []) await this.read(table, position, log, trust)
       await this.match(table, log, trust, found)
     } catch (cause) {
       const failure = survivable(cause)
       // Each table would wait for a dead broker in turn.
-      if (failure.code === 'IO' && failure !== table.error) throw failure
+      if (failure.code === 'IO' && table.state !== 'failed') throw failure
       this.context.fail(failure)
       error = {code: failure.code, message: failure.message}
     } finally {
@@ -132,7 +132,7 @@ class Comparison {
   private async match(table: Table, log: KeyOrderedLog, trust: Trust, found: Counts & Unchecked): Promise<void> {
     const {application, store, partition} = table
     let decoder: RowDecoder | undefined
-    for await (const keys of log.join(table.scan({}), `Comparing ${tableName(table)}`, {lastOnly: true})) {
+    for await (const keys of log.join(scanTable(table, {}), `Comparing ${tableName(table)}`, {lastOnly: true})) {
       const unchecked = keys.filter((key) => !isCheckable(key, trust))
       const differences = keys.flatMap((key) => (isCheckable(key, trust) ? differenceOf(key, table, trust) : []))
       found.notCheckable += unchecked.length

@@ -3,7 +3,7 @@ import type {Codec} from '../../model/codec.js'
 import type {Progress} from '../../model/context.js'
 import {undecoded} from '../../model/json.js'
 import {filterRecords, type RecordBatch} from '../../model/records.js'
-import type {KeyRun, Table} from '../../model/table.js'
+import {type KeyRun, type ReadableTable, scanTable, type Table} from '../../model/table.js'
 import type {Side} from '../records/codec-choice.js'
 import type {RowDecoder} from '../records/row-decoder.js'
 import {canonical} from './canonical.js'
@@ -34,11 +34,12 @@ export async function* compareTables(
     return
   }
   const tables = [before.table, after.table]
-  for (const {error} of tables) if (error) throw error
-  const fingerprint = await before.table.fingerprint?.()
-  if (fingerprint !== undefined && fingerprint === (await after.table.fingerprint?.())) return
+  for (const table of tables) if (table.state === 'failed') throw table.error
+  const [old, current] = tables.map((table) => (table.state === 'readable' ? table : undefined))
+  const fingerprint = await old?.fingerprint?.()
+  if (fingerprint !== undefined && fingerprint === (await current?.fingerprint?.())) return
 
-  const [leftRuns, rightRuns] = await unsharedRuns(before.table, after.table)
+  const [leftRuns, rightRuns] = await unsharedRuns(old, current)
   const [left, right] = [read(before.table, leftRuns, options), read(after.table, rightRuns, options)]
   const decoded = {key: tables.some(({keyCodec}) => keyCodec), value: tables.some(({valueCodec}) => valueCodec)}
   const versioned = tables.filter(({kind}) => allVersions && kind === 'versioned').length
@@ -61,8 +62,8 @@ function hasOneRecordPerKeyInOrder({order, kind, keyless}: Table): boolean {
 type KeyRange = Pick<KeyRun, 'firstKey' | 'lastKey'>
 
 /** The ranges that each side must still read, where both name their runs by content. */
-async function unsharedRuns(before: Table, after: Table): Promise<(KeyRange[] | undefined)[]> {
-  if (!before.keyRuns || !after.keyRuns) return []
+async function unsharedRuns(before?: ReadableTable, after?: ReadableTable): Promise<(KeyRange[] | undefined)[]> {
+  if (!before?.keyRuns || !after?.keyRuns) return []
   const sides = [await before.keyRuns(), await after.keyRuns()]
   const splitsAKey = (runs: readonly KeyRun[]): boolean =>
     runs.some((run, index) => index > 0 && runs[index - 1].lastKey.compare(run.firstKey) >= 0)
@@ -86,7 +87,7 @@ async function* read(
 ): AsyncGenerator<RecordBatch> {
   if (!table) return
   for (const range of ranges ?? [undefined]) {
-    for await (const batch of table.scan({from: range?.firstKey, to: range?.lastKey, allVersions})) {
+    for await (const batch of scanTable(table, {from: range?.firstKey, to: range?.lastKey, allVersions})) {
       progress.advance(batch.count)
       yield range ? within(batch, range) : batch
     }

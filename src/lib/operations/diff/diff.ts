@@ -3,24 +3,24 @@ import {survivable} from '../../model/errors.js'
 import {sum} from '../../model/quantities.js'
 import {shareOf} from '../../model/shard.js'
 import type {Snapshot} from '../../model/snapshot.js'
-import {tableName, type Table, type TableId} from '../../model/table.js'
+import {digestOf, type Table, type TableId, tableName} from '../../model/table.js'
 import type {Access} from '../open/access.js'
 import {openSelection} from '../open/open.js'
 import {requireMatches} from '../open/selection.js'
 import {CodecChoice, type CodecSettings} from '../records/codec-choice.js'
 import {noteGuess} from '../records/query.js'
 import {RowDecoder} from '../records/row-decoder.js'
-import {compareTables, type ComparedTable} from './compare-tables.js'
+import {type ComparedTable, compareTables} from './compare-tables.js'
 import {pairTables, type TablePair} from './pairing.js'
-import {changeOf, decodeDifferences, opaqueRow, type Change, type DiffRow} from './rows.js'
+import {type Change, changeOf, decodeDifferences, type DiffRow, opaqueRow} from './rows.js'
 import {
+  type Growth,
   growthOf,
   namesToLend,
-  offsetChanges,
-  structureChanges,
-  type Growth,
   type OffsetChange,
+  offsetChanges,
   type StructureChange,
+  structureChanges,
 } from './structure.js'
 
 export interface DiffRequest {
@@ -67,8 +67,7 @@ export async function diff(
       const {snapshot} = opened[side]
       const lent = namesToLend(opened[1 - side].snapshot.structure, snapshot.structure)
       if (lent.length === 0) continue
-      const uids = [...(access.uids ?? []), ...lent]
-      opened[side] = await openSelection(snapshot.location, {...unsharded, uids, job: undefined}, context)
+      opened[side] = await openSelection(snapshot.location, {...unsharded, knownNames: lent, job: undefined}, context)
       await snapshot.close?.()
     }
     // A store on one side only is a difference, not a wrong name.
@@ -142,9 +141,8 @@ class Comparison {
     const counts: Counts = {added: 0, removed: 0, changed: 0}
     let error: TableDiff['error']
     try {
-      if (before?.opaqueDigest === undefined && after?.opaqueDigest === undefined)
-        await this.compareRecords(pair, counts)
-      else if (before?.opaqueDigest !== after?.opaqueDigest) await this.reportOpaque(pair, counts)
+      if (before?.state !== 'opaque' && after?.state !== 'opaque') await this.compareRecords(pair, counts)
+      else if (digestOf(before) !== digestOf(after)) await this.reportOpaque(pair, counts)
     } catch (cause) {
       const failure = survivable(cause)
       this.context.fail(failure)

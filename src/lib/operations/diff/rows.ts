@@ -1,7 +1,7 @@
 import {toBatches} from '../../model/batch-builder.js'
 import type {Json} from '../../model/json.js'
 import {IDENTITY_FIELDS, type RecordDetails, type StateRecord} from '../../model/records.js'
-import type {Table, TableId} from '../../model/table.js'
+import {digestOf, type Table, type TableId} from '../../model/table.js'
 import type {Row, RowDecoder, RowDetails} from '../records/row-decoder.js'
 import type {Difference} from './difference.js'
 
@@ -49,7 +49,7 @@ export async function decodeDifferences(
 /** State that is private to its engine is one row, whose value is its digest. */
 export function opaqueRow(id: TableId, before: Table | undefined, after: Table | undefined): DiffRow {
   const side = (table?: Table): DiffSide | null =>
-    table ? {value: {digest: table.opaqueDigest, bytes: table.diskBytes}} : null
+    table ? {value: {digest: digestOf(table), bytes: table.diskBytes}} : null
   return {change: changeOf({before, after}), ...id, key: null, before: side(before), after: side(after)}
 }
 

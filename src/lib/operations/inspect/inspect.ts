@@ -1,13 +1,13 @@
 import {groupBy} from '../../model/collections.js'
 import type {Context, Progress} from '../../model/context.js'
 import {survivable} from '../../model/errors.js'
-import {undecoded, type Int64, type Json} from '../../model/json.js'
+import {type Int64, type Json, undecoded} from '../../model/json.js'
 import {sum} from '../../model/quantities.js'
-import {storeName, type Table, type TableEstimate} from '../../model/table.js'
+import {estimateTable, scanTable, storeName, type Table} from '../../model/table.js'
 import type {Access} from '../open/access.js'
 import {withSnapshot} from '../open/open.js'
 import {CodecChoice, type CodecSettings} from '../records/codec-choice.js'
-import {summariseSnapshot, summariseTable, type SnapshotSummary, type TableSummary} from '../table-summary.js'
+import {type SnapshotSummary, summariseSnapshot, summariseTable, type TableSummary} from '../table-summary.js'
 import {Tally} from './tally.js'
 
 /** Records whose size is from `min` to `max` bytes. */
@@ -54,7 +54,7 @@ export function inspect(address: string, access: Access, codecs: CodecSettings, 
       } catch (cause) {
         const error = survivable(cause)
         context.fail(error)
-        tables.push(summariseTable({...table, error}))
+        tables.push(summariseTable({...table, state: 'failed', error}))
       }
     }
     progress.finish()
@@ -65,12 +65,12 @@ export function inspect(address: string, access: Access, codecs: CodecSettings, 
 async function measure(table: Table, choice: CodecChoice, progress: Progress): Promise<Measurements> {
   const isVersioned = table.kind === 'versioned'
   const tally = new Tally()
-  for await (const batch of table.scan({allVersions: isVersioned})) {
+  for await (const batch of scanTable(table, {allVersions: isVersioned})) {
     tally.add(batch)
     progress.advance(batch.count)
   }
   const {records, keyBytes, valueBytes, olderVersions, historyBytes, earliest, latest} = tally
-  const estimate: TableEstimate = (await table.estimate?.()) ?? {}
+  const estimate = await estimateTable(table)
   const codecs = await choice.of(table)
   await codecs.key.prepare?.(tally.largest.map(({key}) => key))
   const shown = (key: Buffer): Json => {

@@ -89,7 +89,7 @@ export async function copyToStore(
   context: Context,
 ): Promise<Outcome> {
   const chosen = versioning ? storeToMigrate(snapshot) : []
-  const opaque = snapshot.tables.filter(({opaqueDigest}) => opaqueDigest !== undefined)
+  const opaque = snapshot.tables.filter(({state}) => state === 'opaque')
   // With nothing else to copy, they are refused by name.
   const leftOut = opaque.length < snapshot.tables.length ? opaque : []
   for (const table of leftOut) context.warn(`${tableName(table)} is private to its engine, and is left out.`)

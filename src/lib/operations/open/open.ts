@@ -1,17 +1,15 @@
 import {ENGINES} from '../../engines/registry.js'
-import type {Advice} from '../../model/capabilities/examine.js'
+import type {Advice} from '../../model/examine.js'
 import type {CheckpointRoot} from '../../model/checkpoint.js'
 import {compareText} from '../../model/collections.js'
 import type {Context} from '../../model/context.js'
-import type {OpenOptions, Site} from '../../model/engine.js'
-import {isDenied, notFound, type StatectlError} from '../../model/errors.js'
 import type {Engine, OpenOptions, Site} from '../../model/engine.js'
-import {notFound, StatectlError, usage} from '../../model/errors.js'
+import {isDenied, notFound, StatectlError, usage} from '../../model/errors.js'
 import type {Location} from '../../model/location.js'
 import {shareOf} from '../../model/shard.js'
 import type {Snapshot} from '../../model/snapshot.js'
-import {tableName, type TableId} from '../../model/table.js'
-import type {Access} from './access.js'
+import {type TableId, tableName} from '../../model/table.js'
+import {type Access, engineSettings} from './access.js'
 import {chooseCheckpoint} from './choose-checkpoint.js'
 import {isSelected, kindMisfit, requireMatches} from './selection.js'
 import {findSite, siteAt} from './site.js'
@@ -21,12 +19,12 @@ export type Recognised = {snapshot: Snapshot} | {root: CheckpointRoot}
 
 /** Every table that an engine asks about is added to `offered`, wanted or not. */
 export function openOptions(access: Access, offered: TableId[] = []): OpenOptions {
-  const {kind, uids, job, byTime, memo} = access
+  const {kind, job, knownNames, memo} = access
   const wants = (table: TableId): boolean => {
     offered.push(table)
     return isSelected(table, access)
   }
-  return {kind, uids, job, byTime, memo, wants, openTree}
+  return {...engineSettings(({setting}) => access[setting]), kind, job, knownNames, memo, wants, openTree}
 }
 
 /** Asks each engine in turn. Throws NOT_FOUND when none knows the site. */

@@ -51,7 +51,7 @@ function offer(what: string, wanted: string, names: readonly string[]): string {
 
 /** `--kind` is applied or refused, never ignored. The kind of a table that cannot be read is only a guess. */
 export function kindMisfit(tables: readonly Table[], {kind}: {kind?: Kind}): StatectlError | undefined {
-  const other = tables.find((table) => kind !== undefined && table.kind !== kind && !table.error)
+  const other = tables.find((table) => kind !== undefined && table.kind !== kind && table.state !== 'failed')
   const hint = 'It only settles a kind that the files leave in doubt. Leave it out, or name that store with --store.'
   return other && usage(`--kind ${kind} does not fit ${tableName(other)}, whose files show a ${other.kind} store`, hint)
 }

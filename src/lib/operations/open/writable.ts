@@ -1,5 +1,6 @@
 import {locate} from '../../../backends/storage/locate.js'
 import {ENGINES, STORE_ENGINE} from '../../engines/registry.js'
+import type {Engine} from '../../model/engine.js'
 import type {Location} from '../../model/location.js'
 import type {Snapshot} from '../../model/snapshot.js'
 import type {Writable} from '../../rewrite/driver.js'
@@ -19,3 +20,6 @@ export function inPlace({heldAt, engine}: Snapshot): Promise<Writable | undefine
 export async function storeAt(address: string): Promise<Writable> {
   return (await writableAt(await locate(address), STORE_ENGINE))!
 }
+
+export const writeCheckpoint: Required<Engine>['writeCheckpoint'] = (...what) =>
+  ENGINES.find((engine) => 'writeCheckpoint' in engine)!.writeCheckpoint!(...what)

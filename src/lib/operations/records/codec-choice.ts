@@ -6,7 +6,7 @@ import type {Codec, Item} from '../../model/codec.js'
 import {groupBy} from '../../model/collections.js'
 import {survivable} from '../../model/errors.js'
 import {matchesPattern} from '../../model/patterns.js'
-import {storeName, type Table} from '../../model/table.js'
+import {scanTable, storeName, type Table} from '../../model/table.js'
 import type {ConfigFile} from '../config-file.js'
 
 export interface CodecSettings {
@@ -112,7 +112,8 @@ export class CodecChoice {
 
 async function firstKey(table: Table, reverse: boolean): Promise<Item[]> {
   try {
-    for await (const batch of table.scan({reverse, expected: 1})) if (batch.count > 0) return [itemAt(batch, 'key', 0)]
+    for await (const batch of scanTable(table, {reverse, expected: 1}))
+      if (batch.count > 0) return [itemAt(batch, 'key', 0)]
   } catch (error) {
     survivable(error)
   }
@@ -124,7 +125,7 @@ async function sampleOf(tables: readonly Table[]): Promise<Sample> {
   let bytes = 0
   for (const table of tables) {
     try {
-      for await (const batch of table.scan({expected: SAMPLE_RECORDS})) {
+      for await (const batch of scanTable(table, {expected: SAMPLE_RECORDS})) {
         for (let index = 0; index < batch.count; index++) {
           sample.key.push(itemAt(batch, 'key', index))
           sample.value.push(itemAt(batch, 'value', index))

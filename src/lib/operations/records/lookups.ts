@@ -80,7 +80,7 @@ async function* reading(
 
 /** An unreadable table stays in, since it may be versioned and must not pass in silence. */
 function versionedPart(snapshot: Snapshot): Snapshot {
-  const tables = snapshot.tables.filter(({kind, error}) => kind === 'versioned' || error)
+  const tables = snapshot.tables.filter(({kind, state}) => kind === 'versioned' || state === 'failed')
   if (tables.length > 0) return {...snapshot, tables}
   throw refused(
     `None of the selected stores in ${snapshot.location} is versioned, so none keeps earlier values`,

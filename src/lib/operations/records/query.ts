@@ -3,9 +3,9 @@ import {hasCode, refused, survivable, usage} from '../../model/errors.js'
 import {plural} from '../../model/quantities.js'
 import {filterRecords, type RecordBatch} from '../../model/records.js'
 import type {Snapshot} from '../../model/snapshot.js'
-import {storeName, tableName, type Offset, type Table} from '../../model/table.js'
+import {type Offset, scanTable, storeName, type Table, tableName} from '../../model/table.js'
 import {CodecChoice, type CodecSettings} from './codec-choice.js'
-import {keyFilter, narrowsKeys, type KeyFilter, type KeyQuery} from './key-filter.js'
+import {keyFilter, type KeyFilter, type KeyQuery, narrowsKeys} from './key-filter.js'
 import {requirePosition} from './position-bound.js'
 import {RowDecoder} from './row-decoder.js'
 import {isInTime, type TimeQuery} from './time-filter.js'
@@ -80,10 +80,10 @@ async function* matchingBatches(
   const {since, until, reverse, allVersions, deletes, limit} = query
   const narrowsTime = since !== undefined || until !== undefined
   const expected = limit === Infinity || narrowsTime ? undefined : limit
-  if (table.opaqueDigest !== undefined)
+  if (table.state === 'opaque')
     context.note(`${tableName(table)} is private to its engine, and has no records to show.`)
   let timeless = 0
-  for await (const all of table.scan({...keys?.bounds, since, until, reverse, allVersions, deletes, expected})) {
+  for await (const all of scanTable(table, {...keys?.bounds, since, until, reverse, allVersions, deletes, expected})) {
     context.signal.throwIfAborted()
     let batch = all
     if (keys) {

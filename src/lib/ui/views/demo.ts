@@ -1,5 +1,5 @@
 import {commandLine} from '../../model/shell.js'
-import type {DemoStep} from '../../operations/demo/demo.js'
+import type {DemoStep} from '../../demo/index.js'
 import {paint, printable} from '../terminal.js'
 
 export function stepView({purpose, args: [command, ...words]}: DemoStep): string {

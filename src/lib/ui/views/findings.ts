@@ -1,6 +1,6 @@
-import type {Finding} from '../../model/capabilities/examine.js'
+import type {Finding} from '../../model/examine.js'
 import {plural} from '../../model/quantities.js'
-import type {Diagnosis} from '../../operations/monitor/doctor.js'
+import type {Diagnosis} from '../../monitor/index.js'
 import {paint, printable, type Style} from '../terminal.js'
 
 export const SEVERITY_STYLES: Record<Finding['severity'], Style> = {error: 'red', warning: 'yellow'}

@@ -1,6 +1,5 @@
 import {formatBytes, formatCount, plural} from '../../model/quantities.js'
-import type {ExportResult} from '../../operations/export/export.js'
-import type {ImportResult} from '../../operations/import/import.js'
+import type {ExportResult, ImportResult} from '../../transfer/index.js'
 import {printable} from '../terminal.js'
 import {textTable} from '../text-table.js'
 import {tableIdColumns} from './tables.js'

@@ -1,9 +1,9 @@
+import type {OperationMetrics} from '../../model/metrics.js'
 import {formatBytes, formatCount, formatNanoseconds} from '../../model/quantities.js'
 import {tableName} from '../../model/table.js'
-import type {LocationSample, TableSample} from '../../operations/monitor/sample.js'
-import type {OperationMetrics} from '../../stores/api.js'
+import type {LocationSample, TableSample} from '../../monitor/index.js'
 import {printable} from '../terminal.js'
-import {textTable, type Column} from '../text-table.js'
+import {type Column, textTable} from '../text-table.js'
 
 type Operation = OperationMetrics & {readonly name: string}
 

@@ -1,6 +1,5 @@
 import {stripVTControlCharacters} from 'node:util'
-import type {Browser} from '../../operations/monitor/browse.js'
-import type {Sample} from '../../operations/monitor/sample.js'
+import type {Browser, Sample} from '../../monitor/index.js'
 import {paint, printable} from '../terminal.js'
 import {textWidth, truncate} from '../text-width.js'
 import {alertLines, OverviewScreen} from './overview.js'

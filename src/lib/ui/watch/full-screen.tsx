@@ -1,6 +1,5 @@
 import {render, type Instance} from 'ink'
-import type {Browser} from '../../operations/monitor/browse.js'
-import type {Sample} from '../../operations/monitor/sample.js'
+import type {Browser, Sample} from '../../monitor/index.js'
 import {AlternateScreen} from './alternate-screen.js'
 import {Dashboard} from './dashboard.js'
 import {Frame} from './frame.js'

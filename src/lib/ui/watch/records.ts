@@ -1,5 +1,5 @@
 import {formatCount} from '../../model/quantities.js'
-import type {TableSample} from '../../operations/monitor/sample.js'
+import type {TableSample} from '../../monitor/index.js'
 import type {Row} from '../../operations/records/row-decoder.js'
 import {paint, printable} from '../terminal.js'
 import type {Column} from '../text-table.js'

@@ -1,5 +1,4 @@
-import type {Browser} from '../../operations/monitor/browse.js'
-import type {Sample} from '../../operations/monitor/sample.js'
+import type {Browser, Sample} from '../../monitor/index.js'
 import type {Trends} from './trends.js'
 
 /** A printable character, or the name of a special key. */

@@ -1,6 +1,5 @@
 import {formatBytes, formatCount, sum} from '../../model/quantities.js'
-import {deadShareOf} from '../../operations/monitor/checks.js'
-import type {TableSample} from '../../operations/monitor/sample.js'
+import {deadShareOf, type TableSample} from '../../monitor/index.js'
 import type {Column} from '../text-table.js'
 import type {Order} from './list-screen.js'
 

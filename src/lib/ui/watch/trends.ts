@@ -1,7 +1,7 @@
 import {groupBy} from '../../model/collections.js'
 import {sum} from '../../model/quantities.js'
 import {storeName, tableName} from '../../model/table.js'
-import type {Sample} from '../../operations/monitor/sample.js'
+import type {Sample} from '../../monitor/index.js'
 
 const LEVELS = '▁▂▃▄▅▆▇█'
 const POINTS_KEPT = 20

@@ -34,6 +34,7 @@ async function readTables(files: readonly StateFile[]): Promise<Table[]> {
 async function tableOf(namespace: Namespace): Promise<Table> {
   const {traits, toRecord} = await namespace.survey.encoding()
   return {
+    state: 'readable',
     store: namespace.name,
     partition: null,
     diskBytes: sum(namespace.runs, ({length}) => length),

@@ -1,5 +1,5 @@
-import {CompressionError, OversizeError} from '../../../../backends/compression/error.js'
-import {zstdDecompress} from '../../../../backends/compression/zstd.js'
+import {CompressionError, OversizeError} from '../../../bytes/compression/error.js'
+import {zstdDecompress} from '../../../bytes/compression/zstd.js'
 import {jsonCodec, stringCodec} from '../../../codecs/basic.js'
 import {toBatches} from '../../../model/batch-builder.js'
 import {damaged, unsupported} from '../../../model/errors.js'
@@ -19,7 +19,15 @@ const PLAIN_BYTES = {always: 256 << 20, perStoredByte: 200, never: 2 ** 31}
 /** The typed interface stores JSON text. The raw one may store anything, which then shows as `$hex`. */
 export function stateObjectTable(store: string, location: Location, diskBytes: number): Table {
   const traits = {kind: 'key-value', order: 'none', keyCodec: stringCodec, valueCodec: jsonCodec} as const
-  return {store, partition: null, diskBytes, offsets: [], ...traits, scan: () => scanStateObject(location)}
+  return {
+    state: 'readable',
+    store,
+    partition: null,
+    diskBytes,
+    offsets: [],
+    ...traits,
+    scan: () => scanStateObject(location),
+  }
 }
 
 export async function* scanStateObject(location: Location): AsyncGenerator<RecordBatch> {

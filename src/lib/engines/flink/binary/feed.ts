@@ -1,6 +1,6 @@
-import {maskedCrc32c} from '../../../../backends/compression/checksums.js'
-import {CompressionError} from '../../../../backends/compression/error.js'
-import {snappyDecompress} from '../../../../backends/compression/snappy.js'
+import {maskedCrc32c} from '../../../bytes/compression/checksums.js'
+import {CompressionError} from '../../../bytes/compression/error.js'
+import {snappyDecompress} from '../../../bytes/compression/snappy.js'
 import {EMPTY} from '../../../model/bytes.js'
 import {Input, Malformed, Truncated} from './input.js'
 

@@ -2,14 +2,14 @@ import {BatchBuilder} from '../../../model/batch-builder.js'
 import {ANY} from '../../../model/codec.js'
 import {groupBy, mapConcurrently} from '../../../model/collections.js'
 import {StatectlError} from '../../../model/errors.js'
-import {keyAt, valueAt, type RecordBatch} from '../../../model/records.js'
-import type {Kind, ScanQuery, Table} from '../../../model/table.js'
+import {keyAt, type RecordBatch, valueAt} from '../../../model/records.js'
+import {type Kind, type ScanQuery, scanTable, type Table, type TableInfo} from '../../../model/table.js'
+import type {GroupRange} from '../metadata/model.js'
 import {describeType} from '../types/describe.js'
 import {groupOfKey, keySchemeOf} from '../types/keys.js'
 import {isScalar} from '../types/model.js'
 import {describeSchema, keyCodecOf, taggedCodec, valueCodecOf} from './codecs.js'
 import type {Part, Schema, Target} from './model.js'
-import type {GroupRange} from '../metadata/model.js'
 
 /** What is known to be lacking from an operator's tables. */
 export interface Gap {
@@ -41,6 +41,7 @@ export function stateTable(state: StateParts): Table {
           variants.findIndex((members) => members.includes(part)),
         )
   return {
+    state: 'readable',
     store,
     partition: null,
     kind: kindOf(schema),
@@ -65,18 +66,11 @@ export function stateTable(state: StateParts): Table {
 
 /** Stands for states whose names are not known. */
 export function placeholderTable(store: string, {error, range}: Gap): Table {
-  const failure = named(store, error)
-  return {
-    store,
-    partition: null,
-    kind: 'key-value',
-    diskBytes: 0,
-    offsets: [],
-    order: 'none',
-    scope: range ? 'keyed' : 'operator',
-    error: error.code === 'PARTIAL' ? undefined : failure,
-    scan: () => ({[Symbol.asyncIterator]: () => ({next: () => Promise.reject(failure)})}),
-  }
+  const scope = range ? 'keyed' : 'operator'
+  const info: TableInfo = {store, partition: null, kind: 'key-value', diskBytes: 0, offsets: [], order: 'none', scope}
+  const failed: Table = {...info, state: 'failed', error: named(store, error)}
+  // What is merely beyond us is no failure until someone asks for its records.
+  return error.code === 'PARTIAL' ? {...info, state: 'readable', scan: (query) => scanTable(failed, query)} : failed
 }
 
 async function* scanState(

@@ -90,6 +90,7 @@ async function toTable(location: Location, file: LmdbFile, database: Database): 
   const hasOwnOrder = (tree.flags & (TREE.reverseKey | TREE.integerKey)) !== 0
   const byteOrdered = !hasOwnOrder && (await looksByteOrdered(file, tree))
   return {
+    state: 'readable',
     store,
     partition: null,
     kind: 'key-value',

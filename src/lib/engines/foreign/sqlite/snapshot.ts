@@ -49,12 +49,14 @@ function openTable(
     const size = connection.database.prepare<[string], number>(
       'SELECT pgsize FROM dbstat WHERE name = ? AND aggregate = TRUE',
     )
-    return {...identity, diskBytes: share ?? size.pluck().get(store) ?? 0, ...readableTable(connection, store, cursors)}
+    return {
+      ...identity,
+      diskBytes: share ?? size.pluck().get(store) ?? 0,
+      state: 'readable',
+      ...readableTable(connection, store, cursors),
+    }
   } catch (cause) {
     const error = survivable(sqliteFailure(`${connection.address}, table "${store}"`, cause))
-    const scan = (): never => {
-      throw error
-    }
-    return {...identity, diskBytes: 0, order: 'none', error, scan}
+    return {...identity, diskBytes: 0, order: 'none', state: 'failed', error}
   }
 }

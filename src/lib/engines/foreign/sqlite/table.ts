@@ -3,9 +3,9 @@ import {BatchBuilder} from '../../../model/batch-builder.js'
 import {StatectlError, unsupported} from '../../../model/errors.js'
 import {plural} from '../../../model/quantities.js'
 import type {RecordBatch} from '../../../model/records.js'
-import type {ScanQuery, Table} from '../../../model/table.js'
-import {sqliteFailure, type Connection} from './connection.js'
-import {cellJson, cellSql, planKey, quoted, type KeyPlan, type SqlCell} from './keys.js'
+import type {ReadableTable, ScanQuery} from '../../../model/table.js'
+import {type Connection, sqliteFailure} from './connection.js'
+import {cellJson, cellSql, type KeyPlan, planKey, quoted, type SqlCell} from './keys.js'
 
 interface Column {
   readonly name: string
@@ -29,7 +29,7 @@ export function readableTable(
   connection: Connection,
   store: string,
   cursors: Set<Iterator<unknown>>,
-): Pick<Table, 'order' | 'keyCodec' | 'facts' | 'scan'> {
+): Pick<ReadableTable, 'order' | 'keyCodec' | 'facts' | 'scan'> {
   const {database} = connection
   const columns = database
     .prepare<[string], Column>('SELECT name, pk FROM pragma_table_xinfo(?) WHERE hidden != 1')

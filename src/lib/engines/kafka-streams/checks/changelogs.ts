@@ -1,4 +1,4 @@
-import type {ExamineCapability, Finding, ObservedTable} from '../../../model/capabilities/examine.js'
+import type {ExamineCapability, Finding, ObservedTable} from '../../../model/examine.js'
 import {COMPACTION_LAG, partitionName, type Broker, type TopicSettings} from '../../../model/changelog.js'
 import {groupBy, mapConcurrently} from '../../../model/collections.js'
 import {shellWord} from '../../../model/shell.js'

@@ -1,4 +1,4 @@
-import type {ExamineCapability, Finding, ObservedTable} from '../../../model/capabilities/examine.js'
+import type {ExamineCapability, Finding, ObservedTable} from '../../../model/examine.js'
 import {groupBy} from '../../../model/collections.js'
 import {storeCommand} from '../../../model/shell.js'
 import {storeName} from '../../../model/table.js'

@@ -1,6 +1,6 @@
 import {Cursor, Malformed} from '../../../bytes/cursor.js'
 import {damaged} from '../../../model/errors.js'
-import {readInt64, type Int64} from '../../../model/json.js'
+import {type Int64, readInt64} from '../../../model/json.js'
 import type {Header, RecordBatch, RecordDetails} from '../../../model/records.js'
 
 /** What precedes the application's own bytes in a stored value: headers, then a timestamp. */

@@ -1,6 +1,6 @@
 import {hasCode} from '../../../model/errors.js'
 import {isJsonObject, stringifyJson} from '../../../model/json.js'
-import type {Table} from '../../../model/table.js'
+import type {ReadableTable, Table} from '../../../model/table.js'
 import {JsonNode} from '../../../system/json-node.js'
 import {sha256} from '../digest.js'
 import {Archive} from '../rkyv.js'
@@ -27,7 +27,7 @@ export function isBundle(name: string): boolean {
 
 export async function blobTables({name, file, bytes, read}: BlobSource): Promise<Table[]> {
   if (name.startsWith('mv:')) {
-    const scan: Table['scan'] = async function* () {
+    const scan: ReadableTable['scan'] = async function* () {
       yield* viewRows(await read(), {file, part: name})
     }
     return [stateTable(name, bytes, {keyless: true, scan})]

@@ -7,9 +7,10 @@ import {filesUnder, openNeeded, readIfPresent} from '../../../model/file-access.
 import type {Location} from '../../../model/location.js'
 import type {Snapshot} from '../../../model/snapshot.js'
 import type {Entry} from '../../../model/storage.js'
+import {scanTable} from '../../../model/table.js'
 import {ENGINE} from '../snapshot.js'
 import {verifyState} from './checksum.js'
-import {parseManifest, type Manifest} from './manifest.js'
+import {type Manifest, parseManifest} from './manifest.js'
 import {openCheckpoint, type Stored} from './open.js'
 import {vnodePartials} from './partials.js'
 import {digitsIn, type Variant} from './variants.js'
@@ -139,7 +140,7 @@ export class LayoutARoot implements CheckpointRoot {
         // A sidecar that fails its checksum has been reported as a file.
         if (sidecar && (await check().catch(() => 'failed'))) return []
         for (const table of (await openCheckpoint(location, {manifest, sidecar})).tables) {
-          for await (const batch of table.scan({})) void batch
+          for await (const batch of scanTable(table, {})) void batch
         }
         return []
       },

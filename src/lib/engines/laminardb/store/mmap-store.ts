@@ -33,6 +33,7 @@ export async function openMmapStore(store: string, data: Location, dataEntry: En
   })
   const fragmentation = usedBytes === 0 ? 0 : 1 - entries.valueBytes / usedBytes
   return {
+    state: 'readable',
     store,
     partition: null,
     kind: 'key-value',

@@ -35,6 +35,7 @@ export async function openStateSnapshot(store: string, location: Location): Prom
   if (version !== VERSION) throw unsupported(file, `version ${version} of LaminarDB's StateSnapshot`)
   const entries = inKeyOrder(readPairs(archive, root))
   return {
+    state: 'readable',
     store,
     partition: null,
     kind: 'key-value',

@@ -1,5 +1,5 @@
 import {formatNanoseconds, plural} from '../../../model/quantities.js'
-import type {Change, Comparison} from '../../../operations/bench/report.js'
+import type {Change, Comparison} from '../../../bench/index.js'
 import {paint, type Style} from '../../terminal.js'
 import {textTable} from '../../text-table.js'
 import {formatPercent, formatRate} from './figures.js'

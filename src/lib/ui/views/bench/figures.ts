@@ -1,6 +1,5 @@
 import {formatBytes, formatCount, plural} from '../../../model/quantities.js'
-import type {Machine, Result} from '../../../operations/bench/report.js'
-import type {Settings} from '../../../operations/bench/settings.js'
+import type {Machine, Result, Settings} from '../../../bench/index.js'
 
 export function formatRate(perSecond: number): string {
   return perSecond < 100 ? perSecond.toPrecision(3) : formatCount(Number(perSecond.toPrecision(3)))

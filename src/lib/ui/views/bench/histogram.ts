@@ -1,5 +1,5 @@
 import {formatNanoseconds} from '../../../model/quantities.js'
-import type {Result} from '../../../operations/bench/report.js'
+import type {Result} from '../../../bench/index.js'
 import {bar} from '../../bars.js'
 import {textTable} from '../../text-table.js'
 import {formatPercent} from './figures.js'

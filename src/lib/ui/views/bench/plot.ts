@@ -1,5 +1,5 @@
 import {formatNanoseconds} from '../../../model/quantities.js'
-import type {BenchReport, Result} from '../../../operations/bench/report.js'
+import type {BenchReport, Result} from '../../../bench/index.js'
 import {printable} from '../../terminal.js'
 import {distinct, machineText, recordsText, wrapWords, writesText} from './figures.js'
 

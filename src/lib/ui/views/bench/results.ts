@@ -1,6 +1,6 @@
 import {formatCount, formatNanoseconds} from '../../../model/quantities.js'
 import {formatDuration} from '../../../model/time.js'
-import type {BenchReport, Result} from '../../../operations/bench/report.js'
+import type {BenchReport, Result} from '../../../bench/index.js'
 import {outputWidth, paint, printable} from '../../terminal.js'
 import {textTable, type Column} from '../../text-table.js'
 import {comparisonView} from './comparison.js'

@@ -1,0 +1,5 @@
+export {SMALLEST_KEY} from './dataset.js'
+export type {BenchRequest} from './plan.js'
+export type {BenchReport, Change, Comparison, Machine, Result} from './report.js'
+export {runBench} from './run.js'
+export {DEFAULTS, DISTRIBUTIONS, WORKLOAD_NAMES, type Settings} from './settings.js'

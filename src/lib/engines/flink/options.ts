@@ -1,0 +1,19 @@
+import type {EngineOption} from '../../model/engine.js'
+
+declare module '../../model/engine.js' {
+  interface EngineSettings {
+    readonly uids?: readonly string[]
+    readonly byTime?: boolean
+  }
+}
+
+export const FLINK_OPTIONS: readonly EngineOption[] = [
+  {
+    setting: 'uids',
+    flag: 'uid',
+    type: 'list',
+    summary: 'An operator uid, to name what old checkpoints hold only as a hash; repeatable',
+    helpValue: 'NAME',
+  },
+  {setting: 'byTime', flag: 'by-time', type: 'boolean', summary: 'Trust modification times to order unrelated jobs'},
+]

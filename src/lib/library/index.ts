@@ -1,0 +1,7 @@
+export {
+  createCheckpoint,
+  restoreCheckpoint,
+  type CheckpointOptions,
+  type CreatedCheckpoint,
+  type RestoredCheckpoint,
+} from './checkpoints.js'

@@ -1,0 +1,43 @@
+import type {Broker, LogStanding} from './changelog.js'
+import type {Kind, TableId} from './table.js'
+
+export interface Finding {
+  readonly severity: 'error' | 'warning'
+  /** Stable, in kebab-case. */
+  readonly code: string
+  readonly where: string
+  readonly message: string
+  /** The command or step that mends it. */
+  readonly hint: string
+}
+
+/** What an engine tells its users to do about findings that any engine can get. Each is a finding's `hint`. */
+export interface Advice {
+  readonly damaged: string
+  /** For where `compact` cannot help. */
+  readonly deadSpace?: string
+  readonly staleCheckpoint?: string
+}
+
+/** A table as the monitor saw it. It has a `changelog` only where a broker was asked. */
+export interface ObservedTable extends TableId {
+  readonly kind: Kind
+  readonly records?: number
+  readonly changelog?: readonly LogStanding[]
+  readonly error?: {readonly code: string}
+}
+
+export interface ExamineRequest {
+  readonly tables: readonly ObservedTable[]
+  readonly broker?: Broker
+  /** In milliseconds. */
+  readonly staleTaskAfter: number
+}
+
+/** Checks that need the engine's own knowledge. */
+export interface ExamineCapability {
+  /** Reads nothing, so `watch` and `metrics` ask too, at every sample. `address` is the location as it was given. */
+  alerts?(tables: readonly ObservedTable[], address: string): Finding[]
+  /** For `doctor` alone. */
+  examine(request: ExamineRequest): Promise<Finding[]>
+}

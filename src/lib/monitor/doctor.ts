@@ -1,0 +1,150 @@
+import {LagMeter, RANGES_ONLY} from '../broker/lag.js'
+import type {Finding} from '../model/examine.js'
+import type {Broker} from '../model/changelog.js'
+import type {CheckpointRoot} from '../model/checkpoint.js'
+import {groupBy, mapConcurrently} from '../model/collections.js'
+import type {Context} from '../model/context.js'
+import {hasCode, survivable} from '../model/errors.js'
+import {formatBytes, plural} from '../model/quantities.js'
+import {commandLine} from '../model/shell.js'
+import type {Snapshot} from '../model/snapshot.js'
+import {estimateTable, scanTable} from '../model/table.js'
+import {formatDuration} from '../model/time.js'
+import {planPrune} from '../operations/checkpoints/prune-plan.js'
+import {verifyCheckpoints} from '../operations/checkpoints/verify.js'
+import type {Access} from '../operations/open/access.js'
+import {openRootOrSnapshot} from '../operations/open/open.js'
+import {requireMatches} from '../operations/open/selection.js'
+import {checkLocation, unreadable} from './checks.js'
+import {samplesWithLag} from './lag.js'
+import {failureOf, observe, type Opened} from './observe.js'
+import type {RootSample, TableSample} from './sample.js'
+import type {Thresholds} from './thresholds.js'
+
+export interface Diagnosis {
+  /** False when any finding is an error. */
+  readonly ok: boolean
+  /** Errors first. */
+  readonly findings: readonly Finding[]
+}
+
+export interface DoctorOptions {
+  readonly thresholds: Thresholds
+  /** Look at metadata only, and so miss damage inside data files. */
+  readonly quick?: boolean
+  readonly broker?: Broker
+}
+
+export async function diagnose(
+  address: string,
+  access: Access,
+  options: DoctorOptions,
+  context: Context,
+): Promise<Diagnosis> {
+  let opened: Opened | undefined
+  try {
+    opened = await openRootOrSnapshot(address, access)
+    return diagnosisOf(await examine(address, opened, access, options, context))
+  } catch (error) {
+    // Damage that stops a location from opening is what a doctor is asked about, not a failure of the asking.
+    if (!hasCode(error, 'DAMAGED')) throw error
+    return diagnosisOf([unreadable(address, survivable(error))])
+  } finally {
+    if (opened && 'snapshot' in opened) await opened.snapshot.close?.()
+  }
+}
+
+function diagnosisOf(findings: readonly Finding[]): Diagnosis {
+  const errors = findings.filter(({severity}) => severity === 'error')
+  return {ok: errors.length === 0, findings: [...errors, ...findings.filter(({severity}) => severity !== 'error')]}
+}
+
+async function examine(
+  address: string,
+  opened: Opened,
+  access: Access,
+  options: DoctorOptions,
+  context: Context,
+): Promise<Finding[]> {
+  const {thresholds, quick, broker} = options
+  if ('snapshot' in opened) requireMatches(opened.everyTable, access, address)
+  const seen = await observe(address, opened)
+  const [sample] = broker ? await samplesWithLag([seen], new LagMeter(broker, RANGES_ONLY)) : [seen.sample]
+  for (const warning of sample.warnings) context.warn(warning)
+  const check = (tables: readonly TableSample[]): Finding[] =>
+    checkLocation({...seen, sample: {...sample, tables}}, thresholds, Date.now())
+  if ('root' in opened) {
+    const damage = quick ? [] : await verifyLatest(sample.root!, access, context)
+    return [...check([]), ...damage, ...(await unreferencedFiles(address, opened.root, thresholds, context))]
+  }
+  const own = (await seen.examination?.examine({...thresholds, tables: sample.tables, broker})) ?? []
+  return [...check(quick ? sample.tables : await readThrough(opened.snapshot, sample.tables, context)), ...own]
+}
+
+/** Reading checks every checksum on the way, and shows how much has been overwritten. */
+async function readThrough(
+  {tables}: Snapshot,
+  samples: readonly TableSample[],
+  context: Context,
+): Promise<TableSample[]> {
+  const progress = context.progress('Reading', 'records')
+  const read = await mapConcurrently([...samples.entries()], 1, async ([index, sample]): Promise<TableSample> => {
+    if (sample.error) return sample
+    try {
+      for await (const {count} of scanTable(tables[index], {allVersions: true})) progress.advance(count)
+      return {...sample, ...(await estimateTable(tables[index], true))}
+    } catch (error) {
+      return {...sample, error: failureOf(survivable(error))}
+    }
+  })
+  progress.finish()
+  return read
+}
+
+/** Reads every byte of the checkpoint that each job would be restored from. */
+async function verifyLatest({checkpoints}: RootSample, access: Access, context: Context): Promise<Finding[]> {
+  const findings: Finding[] = []
+  const complete = checkpoints.filter(({status}) => status === 'complete')
+  const quiet: Context = {
+    signal: context.signal,
+    progress: (...what) => context.progress(...what),
+    note() {},
+    warn() {},
+    fail() {},
+  }
+  for (const series of groupBy(complete, ({job}) => job).values()) {
+    const {id, location: where} = series[series.length - 1]
+    const {problems, unchecked} = await verifyCheckpoints(where, access, {deep: true}, quiet)
+    const hint = `Put the file back, or restore from another checkpoint. For all the damage: ${commandLine('checkpoints verify', where, '--deep')}`
+    for (const {file, problem} of problems) {
+      const message = `The latest checkpoint ${id} cannot be restored: ${file}: ${problem}`
+      findings.push({severity: 'error', code: 'latest-checkpoint-broken', where, message, hint})
+    }
+    for (const {file, problem} of unchecked)
+      findings.push(unreadable(where, {code: 'PARTIAL', message: `${file}: ${problem}`}))
+  }
+  return findings
+}
+
+/** What a prune that kept every finished checkpoint would still delete. */
+async function unreferencedFiles(
+  address: string,
+  root: CheckpointRoot,
+  {unreferencedAfter}: Thresholds,
+  context: Context,
+): Promise<Finding[]> {
+  if ('refusal' in root.pruning) return []
+  const policy = {keepLast: Infinity, minAge: unreferencedAfter}
+  const plan = await planPrune(root, root.pruning, policy).catch((error: unknown) => {
+    // What stops a prune leaves it open which files are needed. Damage has its own finding.
+    if (hasCode(survivable(error), 'IO')) throw error
+  })
+  for (const warning of plan?.warnings ?? []) context.warn(warning)
+  const count = plan?.rounds.flat().length ?? 0
+  if (!plan || count === 0) return []
+  const age = formatDuration(unreferencedAfter)
+  const message = `No checkpoint needs ${plural(count, 'file')} older than ${age}, of ${formatBytes(plan.bytes)} in all.`
+  const keepAll = ['--keep-last', String(plan.verdicts.length || 1), '--min-age', age, '--dry-run']
+  const hint = `To see them: ${commandLine('checkpoints prune', address, ...keepAll)}`
+  return [{severity: 'warning', code: 'unreferenced-files', where: address, message, hint}]
+}

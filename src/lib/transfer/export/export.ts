@@ -1,0 +1,180 @@
+import type {Codec} from '../../model/codec.js'
+import type {Context} from '../../model/context.js'
+import {usage, type StatectlError} from '../../model/errors.js'
+import {plural, someOf} from '../../model/quantities.js'
+import {filterRecords, isDelete} from '../../model/records.js'
+import type {Snapshot} from '../../model/snapshot.js'
+import {tableName, type Kind, type Table, type TableId} from '../../model/table.js'
+import type {Access} from '../../operations/open/access.js'
+import {withSnapshot} from '../../operations/open/open.js'
+import {CodecChoice, type Side} from '../../operations/records/codec-choice.js'
+import {narrowsKeys} from '../../operations/records/key-filter.js'
+import {queryRecords, type Matches, type RecordQuery} from '../../operations/records/query.js'
+import {RowDecoder} from '../../operations/records/row-decoder.js'
+import {fileDestination, type Destination} from '../../operations/destination.js'
+import {FILE_FORMATS, formatOfName, type FileFormat} from '../file-format.js'
+import {EMPTY_TABLES_PROPERTY, formatStamp} from '../stamp.js'
+
+export interface ExportRequest {
+  readonly file: string
+  readonly format?: FileFormat
+  readonly force?: boolean
+  readonly query: RecordQuery
+  /** Takes the place of the file, for standard output. */
+  readonly destination?: Destination
+}
+
+export interface ExportedTable extends TableId {
+  readonly kind: Kind
+  readonly records: number
+  readonly codecs: Readonly<Record<Side, string>>
+}
+
+export interface ExportResult {
+  readonly file: string
+  readonly format: FileFormat
+  readonly records: number
+  readonly bytes: number
+  /** False when a table could be read only in part. */
+  readonly complete: boolean
+  readonly tables: readonly ExportedTable[]
+}
+
+export function exportFormat(file: string, given: FileFormat | undefined): FileFormat {
+  const format = given ?? (file === '-' ? 'ndjson' : formatOfName(file))
+  if (format) return format
+  throw usage(
+    `The name ${file} does not tell the format`,
+    `End it in, or pass as --format, one of: ${FILE_FORMATS.join(', ')}.`,
+  )
+}
+
+export async function exportRecords(
+  address: string,
+  access: Access,
+  request: ExportRequest,
+  context: Context,
+): Promise<ExportResult> {
+  const format = exportFormat(request.file, request.format)
+  const destination = request.destination ?? (await fileDestination(request.file, request.force ?? false, access))
+  return withSnapshot(address, access, context, async (snapshot) => {
+    const job = new ExportJob(snapshot, request.query, context)
+    let bytes = 0
+    const chunks = await job.chunks(format)
+    await destination(
+      (async function* () {
+        for await (const chunk of chunks) {
+          bytes += chunk.length
+          yield chunk
+        }
+      })(),
+    )
+    job.warnOfGaps(format)
+    return {file: request.file, format, bytes, ...(await job.summary())}
+  })
+}
+
+class ExportJob {
+  private readonly choice: CodecChoice
+  private readonly counts = new Map<Table, number>()
+  private readonly failures: StatectlError[] = []
+
+  constructor(
+    private readonly snapshot: Snapshot,
+    private readonly query: RecordQuery,
+    private readonly context: Context,
+  ) {
+    this.choice = new CodecChoice(snapshot.tables, query.codecs)
+  }
+
+  async chunks(format: FileFormat): Promise<AsyncIterable<Buffer>> {
+    // Chosen before anything is written, so that a wrong codec leaves no header behind.
+    const used: Record<Side, Codec[]> = {key: [], value: []}
+    for (const table of this.snapshot.tables) {
+      const codecs = await this.choice.of(table)
+      if (!table.keyless) used.key.push(codecs.key)
+      used.value.push(codecs.value)
+    }
+    if (format === 'csv' || format === 'tsv')
+      return (await import('./csv-writer.js')).csvChunks(this.matches(), format === 'csv' ? ',' : '\t')
+    if (format !== 'parquet') return (await import('./json-writer.js')).jsonChunks(this.matches(), format === 'json')
+    return (await import('./parquet-writer.js')).parquetChunks(this.matches(), used, () => this.footer())
+  }
+
+  async summary(): Promise<Pick<ExportResult, 'records' | 'complete' | 'tables'>> {
+    const tables: ExportedTable[] = []
+    let records = 0
+    for (const table of this.snapshot.tables) {
+      const {application, store, partition, kind} = table
+      const {key, value} = await this.choice.of(table)
+      const count = this.counts.get(table) ?? 0
+      records += count
+      tables.push({application, store, partition, kind, records: count, codecs: {key: key.name, value: value.name}})
+    }
+    return {records, complete: this.failures.length === 0, tables}
+  }
+
+  warnOfGaps(format: FileFormat): void {
+    if (this.failures.length > 0) this.context.warn('The export is incomplete: it holds only what could be read.')
+    const empty = this.emptyTables()
+    if (empty.length === 0 || format === 'parquet') return
+    const names = someOf(empty.map(tableName), 3)
+    this.context.note(
+      `Only Parquet keeps a table with no records, so this file lacks ${plural(empty.length, 'table')}: ${names}`,
+    )
+  }
+
+  private async *matches(): AsyncGenerator<Matches> {
+    const {context} = this
+    const progress = context.progress('Exporting', 'records')
+    const fail = (error: StatectlError): void => {
+      // Damage stays, so what can be saved is worth having. After any other failure a second try may give it all.
+      if (!['PARTIAL', 'UNSUPPORTED', 'DAMAGED'].includes(error.code)) throw error
+      this.failures.push(error)
+      context.fail(error)
+    }
+    const watching: Context = {
+      signal: context.signal,
+      note: (message) => context.note(message),
+      warn: (message) => context.warn(message),
+      progress: (...what) => context.progress(...what),
+      fail,
+    }
+    const query = {...this.query, deletes: this.query.allVersions}
+    for await (const {decoder, batch} of queryRecords(this.snapshot, query, watching, this.choice)) {
+      const {table, codecs} = decoder
+      this.counts.set(table, (this.counts.get(table) ?? 0) + batch.count)
+      progress.advance(batch.count)
+      const records = batch.details ? filterRecords(batch, (index) => !isDelete(batch, index)) : batch
+      if (records.count > 0) yield {decoder, batch: records}
+      if (records.count === batch.count) continue
+      yield {
+        decoder: new RowDecoder(table, codecs, true),
+        batch: filterRecords(batch, (index) => isDelete(batch, index)),
+      }
+    }
+    progress.finish()
+  }
+
+  /** Known only after a read of everything. */
+  private emptyTables(): Table[] {
+    const {since, until} = this.query
+    if (this.failures.length > 0 || narrowsKeys(this.query) || (since ?? until) !== undefined) return []
+    return this.snapshot.tables.filter((table) => !this.counts.has(table) && table.state !== 'opaque')
+  }
+
+  private async footer(): Promise<{key: string; value: string}[]> {
+    const entries: object[] = []
+    for (const table of this.emptyTables()) {
+      const {application, store, partition, scope} = table
+      entries.push({
+        application,
+        store,
+        partition,
+        scope,
+        stamp: formatStamp(new RowDecoder(table, await this.choice.of(table)), false),
+      })
+    }
+    return entries.length > 0 ? [{key: EMPTY_TABLES_PROPERTY, value: JSON.stringify(entries)}] : []
+  }
+}

@@ -1,0 +1,5 @@
+export {exportFormat, exportRecords, type ExportResult} from './export/export.js'
+export {FILE_FORMATS} from './file-format.js'
+export {NUMBER_STYLES} from './import/csv-types.js'
+export {importRecords, type ImportResult} from './import/import.js'
+export {DATE_ORDERS, TIME_UNITS} from './import/times.js'

@@ -6,7 +6,7 @@ import {toStatectlError} from '../src/lib/model/errors.js'
 import {readInt64, stringifyJson} from '../src/lib/model/json.js'
 import {matchesPattern} from '../src/lib/model/patterns.js'
 import {recordAt} from '../src/lib/model/records.js'
-import {parseDuration, parseTime} from '../src/lib/model/time.js'
+import {parseDuration, parseTime} from '../src/lib/bytes/times.js'
 import {parseJson} from '../src/lib/system/parse-json.js'
 
 const SEEDED = {seed: 1, numRuns: 200}

@@ -1,5 +1,5 @@
 import {Flags} from '@oclif/core'
-import {parseDuration} from '../lib/model/time.js'
+import {parseDuration} from '../lib/bytes/times.js'
 import {migrate} from '../lib/operations/migrate/migrate.js'
 import type {MigrateRequest} from '../lib/operations/migrate/request.js'
 import {BaseCommand} from '../lib/ui/base-command.js'

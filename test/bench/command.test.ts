@@ -94,7 +94,7 @@ describe('statectl bench', () => {
     [{keys: 1e9, keySize: 4}, 'REFUSED', 'keys of 4 bytes'],
     [{baseline: fixture('bench', 'report-v1.json'), workloads: ['put']}, 'BAD_INPUT', 'no result for put'],
     [{source: fixture('kafka-streams'), dir: fixture('kafka-streams', 'new')}, 'REFUSED', 'is inside'],
-    [{outputs: [fixture('bench')]}, 'USAGE', 'is a directory'],
+    [{output: fixture('bench')}, 'USAGE', 'is a directory'],
   ])('refuses %j up front', async (request, code, words) => {
     const failure = {code, message: expect.stringContaining(words)}
     await expect(runBench({...quick, ...request}, silentContext())).rejects.toMatchObject(failure)

@@ -1,12 +1,8 @@
 import {writeFileSync} from 'node:fs'
 import {join} from 'node:path'
-import {describe, expect, it} from 'vitest'
+import {describe, expect, it, vi} from 'vitest'
 import {History} from '../../src/lib/engines/kafka-streams/write/history.js'
-import {
-  defaultSegmentInterval,
-  encodeRow,
-  segmentRows,
-} from '../../src/lib/engines/kafka-streams/write/segment-rows.js'
+import {defaultSegmentInterval, encodeRow, segmentRows} from '../../src/lib/engines/kafka-streams/write/segment-rows.js'
 import {StatectlError} from '../../src/lib/model/errors.js'
 import {diffChangelog} from '../../src/lib/operations/diff/changelog.js'
 import type {DiffRow} from '../../src/lib/operations/diff/rows.js'
@@ -15,6 +11,9 @@ import {open, recordsOf} from '../support/records.js'
 import {recordingContext} from '../support/tables.js'
 import {keptWrites, randomWrites, valueAsOf, type Write} from './model.js'
 import {fakeBroker, type Slot} from './support.js'
+
+// The tests give a broker in place of the options for reaching one.
+vi.mock('../../src/lib/operations/open/broker.js', () => ({withBroker: (broker, _context, work) => work(broker)}))
 
 const DAY = 86_400_000
 

@@ -2,6 +2,7 @@ import {readFileSync, renameSync, rmSync, truncateSync, utimesSync, writeFileSyn
 import {join} from 'node:path'
 import {describe, expect, it} from 'vitest'
 import {silentContext} from '../../src/lib/model/context.js'
+import {compact} from '../../src/lib/operations/compact.js'
 import {rowsAt, writeTree} from '../support/checkpoint-roots.js'
 import {fixture, flipByte, scratchCopy} from '../support/files.js'
 import {open, recordsOf} from '../support/records.js'
@@ -94,8 +95,7 @@ describe('MmapStateStore', () => {
   })
 
   it('refuses to compact, and points to migrate', async () => {
-    const {compaction} = await open(fixture('laminardb/store-0.19/tree.db'))
-    const attempt = (await compaction!()).compact({tables: [], dryRun: false}, silentContext())
+    const attempt = compact(fixture('laminardb/store-0.19/tree.db'), {}, false, silentContext())
     await expect(attempt).rejects.toMatchObject({code: 'REFUSED', hint: expect.stringMatching(/migrate .* --to/)})
   })
 })

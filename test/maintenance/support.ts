@@ -25,7 +25,13 @@ async function run(
   {store, destination, ...options}: Options,
 ) {
   const context = recordingContext()
-  const request = {[action]: true, historyRetention: 86_400_000, to: destination, ...options}
+  const request = {
+    [action]: true,
+    historyRetention: 86_400_000,
+    to: destination,
+    brokerFor: () => options.broker,
+    ...options,
+  }
   const result = await runMigrate(state, {...options, stores: store ? [store] : []}, request, context)
   return {...result, outcomes: result.tables.map(({outcome}) => outcome), said: context.said.join('\n')}
 }

@@ -1,6 +1,6 @@
 import {silentContext} from '../../src/lib/model/context.js'
 import {recordAt, type StateRecord} from '../../src/lib/model/records.js'
-import type {ScanQuery, Table} from '../../src/lib/model/table.js'
+import {scanTable, type ScanQuery, type Table} from '../../src/lib/model/table.js'
 import type {Access} from '../../src/lib/operations/open/access.js'
 import {openSnapshot} from '../../src/lib/operations/open/open.js'
 import {onTestFinished} from 'vitest'
@@ -14,7 +14,7 @@ export async function open(address: string, access: Access = {}) {
 
 export async function recordsOf(table: Table, query: ScanQuery = {}) {
   const records: StateRecord[] = []
-  for await (const batch of table.scan(query)) {
+  for await (const batch of scanTable(table, query)) {
     for (let index = 0; index < batch.count; index++) records.push(recordAt(batch, index))
   }
   return records

@@ -1,6 +1,5 @@
-import type {ChangelogPosition, LogStanding} from '../model/changelog.js'
+import type {ChangelogPosition, LogStanding, TableLag} from '../model/changelog.js'
 import {sum} from '../model/quantities.js'
-import type {TableLag} from '../operations/table-summary.js'
 import type {LagMeter, Standing} from './lag.js'
 
 /** For each table's changelog, in order. The broker is asked about all of them together. */

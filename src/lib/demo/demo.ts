@@ -5,7 +5,7 @@ import {refused} from '../model/errors.js'
 import {openState} from '../engines/statectl/store/state.js'
 import {makeDirectoryDurably} from '../system/durable.js'
 import {packageFile} from '../system/package-files.js'
-import {createCheckpoint} from '../library/checkpoints.js'
+import {createCheckpoint} from '../library/index.js'
 import {Shop} from './shop.js'
 
 const MARKER = '.statectl-demo'

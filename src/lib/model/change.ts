@@ -106,7 +106,7 @@ export interface Edit extends BackendChoice {
 }
 
 /** Changes nothing, and keeps the engine from changing anything. */
-export interface Backup extends Omit<Scoped, 'dryRun'> {
+export interface Backup extends Pick<Scoped, 'tables'> {
   readonly action: 'backup'
 }
 

@@ -92,3 +92,12 @@ export type LogStanding = {
   readonly startOffset?: number
   readonly endOffset?: number
 }
+
+/** What a broker adds to a table's entry. */
+export type TableLag = {
+  /** Committed records that the table has not applied. */
+  readonly lag?: number
+  /** The backlog was too long to count to its end, so the true lag may be less. */
+  readonly lagIsBound?: true
+  readonly changelog?: readonly LogStanding[]
+}

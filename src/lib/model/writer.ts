@@ -52,7 +52,7 @@ export interface Plan {
   /** Reads what the build would, and so fails where it would. Returns a closer `bytesNeeded`. */
   rehearse?(copier: Copier): Promise<number>
   /** A step that cannot be taken back. It comes after a rehearsal, and before any file is written. Also in a dry run. */
-  beforeWriting?(): Promise<void>
+  readonly beforeWriting?: () => Promise<void>
   /** Called once all is published, or in a dry run at once. */
   conclude(): Outcome | Promise<Outcome>
 }
@@ -105,7 +105,7 @@ export interface Rows {
 
 export interface ReadBack {
   /** The same records, in any order, from what was written. */
-  readBack(): AsyncIterable<RecordBatch> | Iterable<RecordBatch>
+  readonly readBack: () => AsyncIterable<RecordBatch> | Iterable<RecordBatch>
   /** Set where the records themselves, and not only the disk, can make the two differ: says how. */
   readonly differsWhen?: string
 }

@@ -1,5 +1,5 @@
 import {messageOf, StatectlError} from '../model/errors.js'
-import {parseDuration} from '../model/time.js'
+import {parseDuration} from '../bytes/times.js'
 import type {ConfigFile} from '../operations/config-file.js'
 
 /** As the config file spells them: durations as text, the rest as numbers. */

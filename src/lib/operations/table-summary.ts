@@ -1,16 +1,7 @@
-import type {LogStanding} from '../model/changelog.js'
+import type {TableLag} from '../model/changelog.js'
 import type {Json} from '../model/json.js'
 import type {Snapshot} from '../model/snapshot.js'
 import {digestOf, type Kind, type Offset, type Table, type TableId} from '../model/table.js'
-
-/** What a broker adds to a table's entry. */
-export type TableLag = {
-  /** Committed records that the table has not applied. */
-  readonly lag?: number
-  /** The backlog was too long to count to its end, so the true lag may be less. */
-  readonly lagIsBound?: true
-  readonly changelog?: readonly LogStanding[]
-}
 
 /** A table as every report shows it, with its engine's own facts beside these fields. */
 export interface TableSummary extends TableId, TableLag {

@@ -1,7 +1,7 @@
 import {Args, Flags} from '@oclif/core'
 import {parseShard, type Shard} from '../model/shard.js'
 import {KINDS} from '../model/table.js'
-import {parseDuration, parseTime} from '../model/time.js'
+import {parseDuration, parseTime} from '../bytes/times.js'
 import {ENGINE_OPTIONS} from '../operations/open/access.js'
 
 // A flag means the same on every command, so each shared one is declared here once.

@@ -97,7 +97,7 @@ async function checkpointSnapshot(
     )
   }
   const createdAt = Date.now()
-  return withHold(writable, {action: 'backup', tables, kind: access.kind}, context, async (hold) => {
+  return withHold(writable, {action: 'backup', tables}, context, async (hold) => {
     const held = hold.source!
     const leftOut = new Set(chosenFrom?.map(tableName).sort())
     for (const table of held.tables) leftOut.delete(tableName(table))

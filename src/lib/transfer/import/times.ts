@@ -1,5 +1,5 @@
 import {toInt64, type Int64} from '../../model/json.js'
-import {parseIsoTime} from '../../model/time.js'
+import {parseIsoTime} from '../../bytes/times.js'
 import {excerpt, RowProblem} from './input/row.js'
 
 export const DATE_ORDERS = ['dmy', 'mdy'] as const

@@ -1,6 +1,6 @@
 import {groupBy} from '../../model/collections.js'
 import {formatBytes, formatCount, plural, someOf, sum} from '../../model/quantities.js'
-import {formatAge, formatTime} from '../../model/time.js'
+import {formatAge, formatTime} from '../../bytes/times.js'
 import type {CheckpointEntry, CheckpointList} from '../../operations/checkpoints/list.js'
 import type {PruneReport} from '../../operations/checkpoints/prune.js'
 import type {CheckpointDetails} from '../../operations/checkpoints/show.js'

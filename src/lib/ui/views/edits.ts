@@ -1,6 +1,6 @@
 import {plural} from '../../model/quantities.js'
 import {tableName} from '../../model/table.js'
-import {formatTime} from '../../model/time.js'
+import {formatTime} from '../../bytes/times.js'
 import type {Creation} from '../../operations/edit/create.js'
 import type {WriteResult} from '../../operations/edit/write.js'
 import {printable} from '../terminal.js'

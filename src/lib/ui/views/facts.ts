@@ -1,6 +1,6 @@
 import {isJsonObject, stringifyJson, type Json, type JsonObject} from '../../model/json.js'
 import {formatBytes, formatCount} from '../../model/quantities.js'
-import {formatTime} from '../../model/time.js'
+import {formatTime} from '../../bytes/times.js'
 import {paint, printable} from '../terminal.js'
 import {textTable} from '../text-table.js'
 

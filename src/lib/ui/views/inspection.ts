@@ -1,7 +1,7 @@
 import {groupBy} from '../../model/collections.js'
 import {formatBytes, formatCount, plural, sum} from '../../model/quantities.js'
 import {storeName} from '../../model/table.js'
-import {formatTime} from '../../model/time.js'
+import {formatTime} from '../../bytes/times.js'
 import type {InspectedTable, Inspection, SizeBucket} from '../../operations/inspect/inspect.js'
 import {LARGEST_KEPT} from '../../operations/inspect/tally.js'
 import {bar} from '../bars.js'

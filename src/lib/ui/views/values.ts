@@ -1,6 +1,6 @@
 import {RawJson, stringifyJson, type Int64, type Json} from '../../model/json.js'
 import {shortened} from '../../model/quantities.js'
-import {formatTime} from '../../model/time.js'
+import {formatTime} from '../../bytes/times.js'
 import {printableLines} from '../terminal.js'
 
 const LONGEST_CELL = 400

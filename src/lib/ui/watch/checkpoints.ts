@@ -1,6 +1,6 @@
 import {messageOf} from '../../model/errors.js'
 import {formatBytes} from '../../model/quantities.js'
-import {formatAge} from '../../model/time.js'
+import {formatAge} from '../../bytes/times.js'
 import type {CheckpointEntry} from '../../operations/checkpoints/list.js'
 import type {LocationSample, RootSample} from '../../monitor/index.js'
 import {paint, printable, type Style} from '../terminal.js'

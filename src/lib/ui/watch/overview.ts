@@ -1,7 +1,7 @@
 import {groupBy} from '../../model/collections.js'
 import {formatBytes} from '../../model/quantities.js'
 import {storeName, tableName} from '../../model/table.js'
-import {formatAge} from '../../model/time.js'
+import {formatAge} from '../../bytes/times.js'
 import type {LocationSample, RootSample, TableSample} from '../../monitor/index.js'
 import {paint, printable} from '../terminal.js'
 import type {Column} from '../text-table.js'

@@ -15,7 +15,7 @@ import {lockApplication} from './lock.js'
 
 /** Whole tasks are taken, since the stores of one task share its offsets file and are wiped together. */
 export async function holdSource(at: Location, layout: Layout, backup: Backup, context: HoldContext): Promise<Hold> {
-  const {tables: wanted, kind} = backup
+  const wanted = backup.tables
   if (layout.unreadable.length > 0) throw layout.unreadable[0]
   if (layout.tasks.some(({application}) => !application?.name)) {
     const hint = 'Put it in APPLICATION/TASK, such as shop/0_1.'

@@ -5,7 +5,7 @@ import {Location} from '../../../model/location.js'
 import type {Memo} from '../../../model/memo.js'
 import type {Entry, FileReader} from '../../../model/storage.js'
 import type {Table} from '../../../model/table.js'
-import {formatAge} from '../../../model/time.js'
+import {formatAge} from '../../../bytes/times.js'
 import {scanEntries} from './entries.js'
 import {checkHeader, HEADER_BYTES, parseIndex, type StoreIndex} from './index-file.js'
 

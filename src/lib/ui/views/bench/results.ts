@@ -1,5 +1,5 @@
 import {formatCount, formatNanoseconds} from '../../../model/quantities.js'
-import {formatDuration} from '../../../model/time.js'
+import {formatDuration} from '../../../bytes/times.js'
 import type {BenchReport, Result} from '../../../bench/index.js'
 import {outputWidth, paint, printable} from '../../terminal.js'
 import {textTable, type Column} from '../../text-table.js'

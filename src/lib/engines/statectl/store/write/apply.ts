@@ -1,6 +1,6 @@
 import {refused} from '../../../../model/errors.js'
 import {tableName, type Kind, type TableId} from '../../../../model/table.js'
-import {formatTime} from '../../../../model/time.js'
+import {formatTime} from '../../../../bytes/times.js'
 import type {EditOutcome, RecordEdit} from '../../../../model/transaction.js'
 import type {State} from '../api.js'
 

@@ -12,8 +12,8 @@ const STYLES = {
 export type Style = keyof typeof STYLES
 
 const NAMED_ESCAPES: Record<string, string> = {'\n': '\\n', '\r': '\\r', '\t': '\\t'}
-// Control characters, line separators, and the marks that reorder text from right to left.
-const UNSAFE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu
+// Control characters, halves of surrogate pairs, line separators, and the marks that reorder text from right to left.
+const UNSAFE = /[\p{Cc}\p{Cs}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu
 const UNSAFE_IN_LINES = new RegExp(`(?!\\n)${UNSAFE.source}`, 'gu')
 
 /** Makes stored text safe to show: it can neither move the cursor nor restyle the terminal. */

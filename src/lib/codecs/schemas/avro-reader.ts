@@ -66,7 +66,7 @@ export class AvroReader {
     return this.cursor.bytes.readDoubleLE(this.cursor.skip(8))
   }
 
-  protected string(): string {
+  protected string(): Json {
     const bytes = this.cursor.slice(this.int())
     if (!isUtf8(bytes)) throw new Malformed('has an Avro string that is not UTF-8')
     return bytes.toString()
@@ -76,9 +76,9 @@ export class AvroReader {
     return new RawJson(text)
   }
 
-  protected map(entries: [string, Json][]): Json {
+  protected map(entries: [Json, Json][]): Json {
     const map: Record<string, Json> = {}
-    for (const [key, item] of entries) setField(map, key, item)
+    for (const [key, item] of entries) setField(map, key as string, item)
     return map
   }
 

@@ -3,7 +3,7 @@ import {parseAvroType, type AvroField} from '../../../codecs/schemas/avro-type.j
 import type {Int64, Json} from '../../../model/json.js'
 import {BeyondLimit, Malformed} from '../binary/input.js'
 import type {Decoder} from './scalars.js'
-import {float, mapObject} from './spelling.js'
+import {float, mapObject, utf8Text} from './spelling.js'
 
 const MOST_DEPTH = 200
 
@@ -42,15 +42,15 @@ class FlinkAvroReader extends AvroReader {
     return this.cursor.bytes.readDoubleBE(this.cursor.skip(8))
   }
 
-  protected override string(): string {
-    return this.cursor.block().toString()
+  protected override string(): Json {
+    return utf8Text(this.cursor.block())
   }
 
   protected override decimal(text: string): Json {
     return text
   }
 
-  protected override map(entries: [string, Json][]): Json {
+  protected override map(entries: [Json, Json][]): Json {
     return mapObject(entries)
   }
 

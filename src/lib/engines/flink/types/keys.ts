@@ -1,4 +1,5 @@
 import {writeVarint} from '../../../bytes/cursor.js'
+import {bytesOf} from '../../../codecs/schemas/schema.js'
 import {parseTyped} from '../../../codecs/serdes.js'
 import {EMPTY} from '../../../model/bytes.js'
 import type {Json} from '../../../model/json.js'
@@ -61,7 +62,9 @@ export function keySchemeOf(type: DataType): KeyScheme | undefined {
 /** A key of one field may be typed without its brackets. Text that no key of the type spells gives no bytes. */
 export function encodeKey(scheme: KeyScheme, text: string): Buffer {
   const parsed = parseTyped(text)
-  const readings = [text, parsed, [text], [parsed]]
+  // Half of a surrogate pair can only be typed as JSON spells it.
+  const readings =
+    typeof parsed === 'string' && !parsed.isWellFormed() ? [parsed, [parsed]] : [text, parsed, [text], [parsed]]
   return readings.map((value) => scheme.write(value)).find((bytes) => bytes !== undefined) ?? EMPTY
 }
 
@@ -119,7 +122,7 @@ function writeRow(fields: readonly SqlType[], items: readonly Json[]): Buffer | 
 }
 
 function sqlContent(kind: SqlType['kind'], item: Json): Buffer | undefined {
-  if (kind === 'string') return typeof item === 'string' ? Buffer.from(item) : undefined
+  if (kind === 'string') return typeof item === 'string' && item.isWellFormed() ? Buffer.from(item) : bytesOf(item)
   if (kind === 'boolean') return booleanScheme.write(item)
   return writeInteger(item, NARROW_SLOTS[kind] ?? SLOT_BYTES)?.reverse()
 }

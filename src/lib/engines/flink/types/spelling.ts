@@ -1,8 +1,9 @@
+import {isUtf8} from 'node:buffer'
 import {decimalText, shortestFloat} from '../../../bytes/numbers.js'
 import {dateTimeText, DAY} from '../../../bytes/times.js'
 import {compareText} from '../../../model/collections.js'
 import {countItem, requireHeap, TooLarge} from '../../../model/heap.js'
-import {stringifyJson, type Int64, type Json, type JsonObject} from '../../../model/json.js'
+import {stringifyJson, undecoded, type Int64, type Json, type JsonObject} from '../../../model/json.js'
 import {BeyondLimit} from '../binary/input.js'
 
 const LAST_DATE = 8.64e15
@@ -13,6 +14,12 @@ const SORTED_ITEM_BYTES = 200
 /** Only the smallest floats, of less than full precision, would get fewer digits without the least. */
 export function float(value: number): number {
   return shortestFloat(value, 6)
+}
+
+/** A job may put any bytes in a string. Replacing those that are not UTF-8 would give two keys one spelling. */
+export function utf8Text(bytes: Buffer): Json {
+  const text = bytes.toString()
+  return text.includes('\ufffd') && !isUtf8(bytes) ? undecoded(bytes) : text
 }
 
 /** ISO 8601 with no zone, to the nanosecond. A time beyond any calendar is its count of milliseconds. */

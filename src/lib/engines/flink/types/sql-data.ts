@@ -3,7 +3,7 @@ import {countItem} from '../../../model/heap.js'
 import {toInt64, undecoded, type Int64, type Json} from '../../../model/json.js'
 import {Malformed} from '../binary/input.js'
 import type {Decoder} from './scalars.js'
-import {dateOfDays, dateTime, float, instant, mapObject, timeOfDay} from './spelling.js'
+import {dateOfDays, dateTime, float, instant, mapObject, timeOfDay, utf8Text} from './spelling.js'
 import {isCompactDecimal, isCompactTimestamp, type SqlTimestamp, type SqlType} from './sql-types.js'
 
 /** Reads the slot at `at` of a binary row or array, which is little-endian. Offsets count from its start. */
@@ -41,7 +41,7 @@ export function sqlDecoder(type: SqlType): Decoder {
 function contentReader(type: SqlType): (content: Buffer) => Json {
   switch (type.kind) {
     case 'string':
-      return (content) => content.toString()
+      return utf8Text
     case 'decimal':
       return (content) => decimalText(content, type.scale)
     case 'row':

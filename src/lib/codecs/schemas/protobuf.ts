@@ -42,7 +42,7 @@ export function protobufSchema(type: protobuf.Type): Schema {
       const reader = protobuf.Reader.create(bytes)
       reader.discardUnknown = false
       // The library checks only proto3's strings, and would spell two bad keys of proto2 alike.
-      reader.string = reader.stringVerify
+      reader.string = () => reader.stringVerify()
       return fromMessage(type, type.decode(reader))
     },
     write: (value) => Buffer.from(type.encode(toMessage(type, value)).finish()),

@@ -105,6 +105,25 @@ describe('the traps of deleting Flink files', () => {
     expect(left()).toEqual([1])
   })
 
+  it('a claimed native savepoint: the job that uses it may live beside the root', async () => {
+    const {root, checkpoint, left} = tree()
+    for (const number of [1, 2]) writeData(join(root, SAVEPOINT, uuid(number)))
+    writeSnapshot(join(root, SAVEPOINT), 1, [relative(uuid(1)), relative(uuid(2))])
+    checkpoint(C, 1, [])
+    writeSnapshot(join(root, '..', B, 'chk-3'), 3, [relative(uuid(1))])
+    await prune(root, {dropJobs: ['aaaaaa'], savepoints: true})
+    expect(left()).toEqual([1])
+  })
+
+  it('a snapshot where none is looked for: its files stay', async () => {
+    const {root, file, checkpoint, left} = tree()
+    checkpoint(A, 2, [file(A, 2)])
+    file(A, 3)
+    writeSnapshot(join(root, A, 'chk-2', 'kept by hand'), 1, [file(A, 1)])
+    await prune(root)
+    expect(left()).toEqual([1, 2])
+  })
+
   it('a restore with no claim: the last checkpoint of the old job stays although nothing refers to it', async () => {
     const {root, file, checkpoint, left} = tree()
     checkpoint(A, 4, [file(A, 1)])

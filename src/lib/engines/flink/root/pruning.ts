@@ -71,7 +71,8 @@ export class FlinkPruning implements PruneRules {
     const {jobDirectories, links} = this.listed
     const mayBeUsedBeside =
       jobDirectories.some(({path}) => path === catalog.root.path) ||
-      removed.some(({type}) => type === 'savepoint-native')
+      // Flink 1.15 writes native savepoints, but does not record their type.
+      removed.some(({isSavepoint, type}) => isSavepoint && type !== 'savepoint-canonical')
     return [
       ...(await this.unlisted(files)),
       ...(await Promise.all(links.map((link) => neighboursBelow(catalog, link)))).flat(),

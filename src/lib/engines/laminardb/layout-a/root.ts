@@ -48,7 +48,10 @@ export class LayoutARoot implements CheckpointRoot {
   }
 
   async list(): Promise<Checkpoint[]> {
-    const pointed = await this.pointedId()
+    return this.loadAll(await this.pointedId())
+  }
+
+  private async loadAll(pointed: string | undefined): Promise<Checkpoint[]> {
     const listed = await mapConcurrently(await this.findFiles(), READS_AT_ONCE, (found) => this.load(found, pointed))
     return listed.filter((checkpoint) => checkpoint !== undefined)
   }
@@ -60,8 +63,9 @@ export class LayoutARoot implements CheckpointRoot {
 
   /** As the engine recovers: from the pointer if its checkpoint is usable, else from the highest id. */
   async latest(back: number): Promise<Checkpoint | undefined> {
-    const all = await this.list()
-    const pointed = all.findIndex(({facts, status}) => facts?.pointer === true && status === 'complete')
+    const pointedId = await this.pointedId()
+    const all = await this.loadAll(pointedId)
+    const pointed = all.findIndex(({id, status}) => id === pointedId && status === 'complete')
     const found = latestComplete(pointed < 0 ? all : all.slice(0, pointed + 1), back)
     const newer = all.slice(pointed + 1).findLast(({status}) => status !== 'incomplete')
     const pointer = this.location.child(this.variant.pointer).toString()

@@ -1,7 +1,7 @@
 import {get} from '../lib/operations/records/lookups.js'
-import {accessFlags, locationArg, timeFlag} from '../lib/ui/flags.js'
+import {locationArg, timeFlag} from '../lib/ui/flags.js'
 import {RecordCommand} from '../lib/ui/record-command.js'
-import {codecFlags, codecSettings, keyArg, outputFlags, positionFlags, timeRangeFlags} from '../lib/ui/record-flags.js'
+import {codecSettings, keyArg, queryFlags} from '../lib/ui/record-flags.js'
 import {wholeRecordsView} from '../lib/ui/views/records.js'
 
 export default class Get extends RecordCommand<typeof Get> {
@@ -18,11 +18,7 @@ Exits 1 if there is no such key.`
       summary: 'The version that was valid at this time, for versioned stores',
       exclusive: ['since', 'until'],
     }),
-    ...timeRangeFlags,
-    ...positionFlags,
-    ...outputFlags,
-    ...codecFlags,
-    ...accessFlags,
+    ...queryFlags,
   }
 
   protected async execute(): Promise<void> {

@@ -1,8 +1,8 @@
 import {Flags} from '@oclif/core'
 import {history} from '../lib/operations/records/lookups.js'
-import {accessFlags, locationArg} from '../lib/ui/flags.js'
+import {locationArg} from '../lib/ui/flags.js'
 import {RecordCommand} from '../lib/ui/record-command.js'
-import {codecFlags, codecSettings, keyArg, outputFlags, positionFlags, timeRangeFlags} from '../lib/ui/record-flags.js'
+import {codecSettings, keyArg, queryFlags} from '../lib/ui/record-flags.js'
 import {historyView} from '../lib/ui/views/records.js'
 
 export default class History extends RecordCommand<typeof History> {
@@ -16,11 +16,7 @@ Exits 1 if there is none.`
   static override args = {location: locationArg, key: keyArg}
   static override flags = {
     order: Flags.option({options: ['desc', 'asc'] as const})({summary: 'desc is newest first', default: 'desc'}),
-    ...timeRangeFlags,
-    ...positionFlags,
-    ...outputFlags,
-    ...codecFlags,
-    ...accessFlags,
+    ...queryFlags,
   }
 
   protected async execute(): Promise<void> {

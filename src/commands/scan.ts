@@ -1,8 +1,8 @@
 import {Flags} from '@oclif/core'
 import {scan} from '../lib/operations/records/lookups.js'
-import {accessFlags, locationArg, shardFlag} from '../lib/ui/flags.js'
+import {locationArg, shardFlag} from '../lib/ui/flags.js'
 import {RecordCommand} from '../lib/ui/record-command.js'
-import {codecFlags, codecSettings, outputFlags, positionFlags, timeRangeFlags} from '../lib/ui/record-flags.js'
+import {codecSettings, queryFlags} from '../lib/ui/record-flags.js'
 import {recordsView} from '../lib/ui/views/records.js'
 
 export default class Scan extends RecordCommand<typeof Scan> {
@@ -23,11 +23,7 @@ A time range picks windows by their start, sessions and versions by overlap, and
     reverse: Flags.boolean({summary: 'In descending order'}),
     'all-versions': Flags.boolean({summary: 'Earlier versions too, for versioned stores'}),
     shard: shardFlag,
-    ...timeRangeFlags,
-    ...positionFlags,
-    ...outputFlags,
-    ...codecFlags,
-    ...accessFlags,
+    ...queryFlags,
   }
 
   protected async execute(): Promise<void> {

@@ -3,7 +3,6 @@ import {sum} from '../../lib/model/quantities.js'
 import type {TableEstimate} from '../../lib/model/table.js'
 import type {ColumnFamily} from './column-family.js'
 import type {Memtable} from './log/memtable.js'
-import type {ChecksumName} from './table/checksum.js'
 import type {Footer} from './table/footer.js'
 import type {TableProperties} from './table/properties.js'
 
@@ -21,7 +20,6 @@ export interface FamilyStatistics {
   /** Those in use, as RocksDB spells them: `Snappy`, `LZ4`, `ZSTD`. Empty when no file is compressed. */
   readonly compressions: readonly string[]
   readonly formatVersions: readonly number[]
-  readonly checksums: readonly ChecksumName[]
 }
 
 export function summariseFamily(
@@ -42,7 +40,6 @@ export function summariseFamily(
       ...blobFiles.map(({compression}) => compression),
     ]).filter((name) => name !== 'NoCompression'),
     formatVersions: distinct(tables.map(({footer}) => footer.formatVersion)),
-    checksums: distinct(tables.map(({footer}) => footer.checksum)),
   }
 }
 

@@ -1,4 +1,4 @@
-import {damaged, hasCode} from '../../lib/model/errors.js'
+import {damaged, ignoring} from '../../lib/model/errors.js'
 import {withFile} from '../../lib/model/file-access.js'
 import type {FileReader} from '../../lib/model/storage.js'
 import {readSequence} from './entries.js'
@@ -35,10 +35,8 @@ interface Sample {
 }
 
 async function holdsUnknownWrites(version: Version, number: number, sampling: Promise<Sample>): Promise<boolean> {
-  const sample = await sampling.catch((error: unknown) => {
-    // One that is half written or already deleted is what compaction leaves.
-    if (!hasCode(error, 'DAMAGED', 'NOT_FOUND', 'UNSUPPORTED')) throw error
-  })
+  // One that is half written or already deleted is what compaction leaves.
+  const sample = await sampling.catch(ignoring('DAMAGED', 'NOT_FOUND', 'UNSUPPORTED'))
   if (!sample || version.manifest.droppedFamilies.has(sample.familyId)) return false
   const family = version.manifest.families.get(sample.familyId)
   if (sample.sequence <= (family?.flushedSequence ?? 0) || number < (family?.logNumber ?? 0)) return false

@@ -1,5 +1,5 @@
-import type {Checkpoint} from './checkpoint.js'
-import {notFound, survivable, type StatectlError} from './errors.js'
+import type {Checkpoint, CheckpointRoot} from './checkpoint.js'
+import {notFound, survivable, usage, type StatectlError} from './errors.js'
 
 /**
  * Counts back through the complete checkpoints of a list that is oldest first. The answer warns of each newer one
@@ -43,4 +43,24 @@ export function statusFor({code}: StatectlError): Checkpoint['status'] {
 export function unfinishedParts(location: string, reason: string): Pick<Checkpoint, 'status' | 'files' | 'open'> {
   const error = notFound(`${location} ${reason}`, 'Pick a complete one from "statectl checkpoints ls".')
   return {status: 'incomplete', files: [], open: () => Promise.reject(error)}
+}
+
+export function jobsOf(checkpoints: readonly Pick<Checkpoint, 'job'>[]): string[] {
+  return [...new Set(checkpoints.flatMap(({job}) => job ?? []))]
+}
+
+/** The job that a whole id names, or else the only one that `fits`: by default, that starts with `wanted`. */
+export function resolveJob(
+  {location}: Pick<CheckpointRoot, 'location'>,
+  checkpoints: readonly Pick<Checkpoint, 'job'>[],
+  wanted: string,
+  fits = (job: string): boolean => wanted !== '' && job.startsWith(wanted),
+  hintWithoutJobs = 'Its checkpoints belong to no job.',
+): string {
+  const jobs = jobsOf(checkpoints)
+  const matches = jobs.includes(wanted) ? [wanted] : jobs.filter(fits)
+  if (matches.length === 1) return matches[0]
+  if (matches.length > 1) throw usage(`"${wanted}" names ${matches.length} jobs`, `Pick one: ${matches.join(', ')}.`)
+  const hint = jobs.length === 0 ? hintWithoutJobs : `Its jobs: ${jobs.join(', ')}.`
+  throw notFound(`${location.toString()} has no job "${wanted}"`, hint)
 }

@@ -72,6 +72,22 @@ export function hasCode(error: unknown, ...codes: string[]): boolean {
   return error instanceof Error && 'code' in error && codes.includes(String(error.code))
 }
 
+/** Undefined where `work` fails with one of these codes. */
+export function unless<T>(codes: readonly string[], work: () => T): T | undefined {
+  try {
+    return work()
+  } catch (error) {
+    return ignoring(...codes)(error)
+  }
+}
+
+/** As `unless`, for a promise's `catch`. */
+export function ignoring(...codes: string[]): (error: unknown) => undefined {
+  return (error) => {
+    if (!hasCode(error, ...codes)) throw error
+  }
+}
+
 /** The disk or the server answered, and said no. */
 export function isDenied(error: unknown): boolean {
   const cause = error instanceof Error ? error.cause : undefined

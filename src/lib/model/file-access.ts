@@ -1,4 +1,4 @@
-import {damaged, hasCode} from './errors.js'
+import {damaged, hasCode, ignoring} from './errors.js'
 import {bufferReader} from './file-reader.js'
 import {Location} from './location.js'
 import type {Entry, FileReader} from './storage.js'
@@ -57,12 +57,7 @@ export function matchPathEnd(location: Location, ...patterns: string[]): PathMat
 
 /** Undefined for a file that is not there, as when a running engine has just cleaned it up. */
 export async function readIfPresent(location: Location): Promise<Buffer | undefined> {
-  try {
-    return await location.read()
-  } catch (error) {
-    if (hasCode(error, 'NOT_FOUND')) return undefined
-    throw error
-  }
+  return location.read().catch(ignoring('NOT_FOUND'))
 }
 
 /** The files below some children of `root`, by their path from it. */

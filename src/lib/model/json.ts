@@ -19,6 +19,13 @@ export function readInt64(bytes: Buffer, offset: number): Int64 {
   return toInt64(bytes.readBigInt64BE(offset))
 }
 
+/** Writes what `readInt64` reads, and returns the offset after it. */
+export function writeInt64(target: Buffer, offset: number, value: Int64): number {
+  if (typeof value === 'bigint') return target.writeBigInt64BE(value, offset)
+  target.writeInt32BE(Math.floor(value / 2 ** 32), offset)
+  return target.writeUInt32BE(value >>> 0, offset + 4)
+}
+
 /** Valid JSON on one line, printed as it stands so that numbers keep their spelling. */
 export class RawJson {
   constructor(readonly text: string) {}
@@ -32,6 +39,10 @@ export interface JsonObject {
 
 export function isJsonObject(value: unknown): value is JsonObject {
   return typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof RawJson)
+}
+
+export function isNumber(value: Json | undefined): value is number | bigint {
+  return typeof value === 'number' || typeof value === 'bigint'
 }
 
 /** Stands for bytes that no codec could read. */

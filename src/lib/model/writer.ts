@@ -142,8 +142,9 @@ export interface HeldSource {
 export interface CheckpointOrigin {
   readonly source: {readonly engine: string; readonly location: string; readonly backend?: string}
   readonly createdAt: number
+  /** Only some of the source's stores or partitions were asked for. */
   readonly isPartial: boolean
-  /** The source's tables that were not chosen. */
+  /** The names of the tables that were not asked for, as far as they are known. */
   readonly leftOut?: readonly string[]
   readonly offsets: readonly Offset[]
 }

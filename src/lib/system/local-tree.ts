@@ -1,7 +1,7 @@
 import {lstatSync, readdirSync, type Stats} from 'node:fs'
 import {join} from 'node:path'
 import {compareText} from '../model/collections.js'
-import {hasCode} from '../model/errors.js'
+import {unless} from '../model/errors.js'
 
 export interface TreeEntry {
   /** From the top of the tree, which is itself ''. */
@@ -11,12 +11,7 @@ export interface TreeEntry {
 
 /** Does not follow a link. Undefined for what is absent. */
 export function statsOf(path: string): Stats | undefined {
-  try {
-    return lstatSync(path, {throwIfNoEntry: false})
-  } catch (error) {
-    if (hasCode(error, 'ENOTDIR')) return undefined
-    throw error
-  }
+  return unless(['ENOTDIR'], () => lstatSync(path, {throwIfNoEntry: false}))
 }
 
 /** A file, or a directory and all below it, parents first and by name. Links are not followed. */

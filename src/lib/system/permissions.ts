@@ -1,7 +1,7 @@
 import {lchownSync, statSync, type Stats} from 'node:fs'
 import {chmod, lstat, open, type FileHandle} from 'node:fs/promises'
 import {join} from 'node:path'
-import {hasCode, refused} from '../model/errors.js'
+import {hasCode, ignoring, refused} from '../model/errors.js'
 import {fsExtensions} from './fs-extensions.js'
 import {treeEntries} from './local-tree.js'
 
@@ -32,10 +32,10 @@ export async function keepPermissions(path: string, model: Permissions, original
   if (stats.isSymbolicLink()) return isKept
   // With an access list, the group's bits are the most that anyone on it may do, and not what the group may.
   if (original !== undefined && process.platform === 'linux') await copyAccessLists(original, path).catch(() => {})
-  await chmod(path, model.mode & (hasGroup ? 0o7777 : 0o7777 & ~GROUP_BITS)).catch((error: unknown) => {
-    // FAT and SMB mounts give every file the same mode.
-    if (!hasCode(error, 'EPERM', 'ENOTSUP', 'ENOSYS')) throw error
-  })
+  // FAT and SMB mounts give every file the same mode.
+  await chmod(path, model.mode & (hasGroup ? 0o7777 : 0o7777 & ~GROUP_BITS)).catch(
+    ignoring('EPERM', 'ENOTSUP', 'ENOSYS'),
+  )
   return isKept
 }
 

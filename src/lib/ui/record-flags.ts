@@ -4,7 +4,7 @@ import type {Offset} from '../model/table.js'
 import type {ConfigFile} from '../operations/config-file.js'
 import type {CodecSettings} from '../operations/records/codec-choice.js'
 import {parseOffset} from '../operations/records/position-bound.js'
-import {timeFlag} from './flags.js'
+import {accessFlags, timeFlag} from './flags.js'
 
 export const keyArg = Args.string({required: true, description: 'As the key codec spells it', ignoreStdin: true})
 
@@ -56,3 +56,6 @@ export const positionFlags = {
     multipleNonGreedy: true,
   }),
 }
+
+/** Those that `get`, `history` and `scan` share. */
+export const queryFlags = {...timeRangeFlags, ...positionFlags, ...outputFlags, ...codecFlags, ...accessFlags}

@@ -1,7 +1,7 @@
 import {maskedCrc32c, xxh3, xxh32, xxh64} from '../../../lib/bytes/compression/checksums.js'
 
 export const CHECKSUM_NAMES = ['none', 'crc32c', 'xxhash', 'xxhash64', 'xxh3'] as const
-export type ChecksumName = (typeof CHECKSUM_NAMES)[number]
+type ChecksumName = (typeof CHECKSUM_NAMES)[number]
 
 export interface ChecksumScheme {
   readonly checksum: ChecksumName

@@ -12,7 +12,6 @@ export interface TableProperties {
   readonly mergeOperands: number
   /** Of keys and values, before compression. */
   readonly rawBytes: number
-  readonly dataBytes: number
   /** As RocksDB spells them, such as `NoCompression`, `Snappy`, `LZ4` or `ZSTD`. */
   readonly compressions: readonly string[]
   readonly mergeOperator: string | undefined
@@ -47,7 +46,6 @@ export function parseProperties(block: Buffer, address: string): TableProperties
     rangeDeletions: number('num.range-deletions'),
     mergeOperands: number('merge.operands'),
     rawBytes: number('raw.key.size') + number('raw.value.size'),
-    dataBytes: number('data.size'),
     compressions: compressionsOf(text('compression') ?? 'NoCompression', address),
     mergeOperator: mergeOperator === 'nullptr' ? undefined : mergeOperator,
     familyId: number('column.family.id'),

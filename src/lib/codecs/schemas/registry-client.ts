@@ -1,4 +1,5 @@
 import {setTimeout as sleep} from 'node:timers/promises'
+import {decodeEscapes} from '../../bytes/escapes.js'
 import {hasCode, StatectlError, usage} from '../../model/errors.js'
 import {isJsonObject} from '../../model/json.js'
 
@@ -38,7 +39,7 @@ export class RegistryClient {
       throw usage("The schema registry's address is not an http or https URL", hint)
     }
     this.address = parsed.origin + parsed.pathname.replace(/\/+$/, '')
-    const credentials = parsed.username ? `${unescaped(parsed.username)}:${unescaped(parsed.password)}` : auth
+    const credentials = parsed.username ? `${decodeEscapes(parsed.username)}:${decodeEscapes(parsed.password)}` : auth
     if (credentials) this.headers.authorization = `Basic ${Buffer.from(credentials).toString('base64')}`
   }
 
@@ -99,14 +100,6 @@ export class RegistryClient {
 
   private fail(problem: string, hint = 'Check its address, or see the bytes with --value-codec hex.'): StatectlError {
     return (this.failure ??= new StatectlError('IO', `The schema registry at ${this.address} ${problem}`, {hint}))
-  }
-}
-
-function unescaped(text: string): string {
-  try {
-    return decodeURIComponent(text)
-  } catch {
-    return text
   }
 }
 

@@ -1,4 +1,5 @@
-import {damaged, hasCode, unsupported} from '../../model/errors.js'
+import {damaged, unsupported} from '../../model/errors.js'
+import {readIfPresent} from '../../model/file-access.js'
 import {toInt64} from '../../model/json.js'
 import type {Location} from '../../model/location.js'
 import {shortened} from '../../model/quantities.js'
@@ -9,12 +10,8 @@ export const UNKNOWN_OFFSET = -4
 
 /** Reads a `.checkpoint` or a `.position`, which share a format. Undefined if there is none. */
 export async function readCheckpointFile(file: Location): Promise<Offset[] | undefined> {
-  try {
-    return parseCheckpointFile(await file.read(), file.toString())
-  } catch (error) {
-    if (hasCode(error, 'NOT_FOUND')) return undefined
-    throw error
-  }
+  const data = await readIfPresent(file)
+  return data && parseCheckpointFile(data, file.toString())
 }
 
 /** As strict as Kafka, which stops at what is DAMAGED here, and passes over negative offsets other than "unknown". */

@@ -1,3 +1,4 @@
+import {resolveJob} from '../../model/checkpoint-listing.js'
 import type {Checkpoint} from '../../model/checkpoint.js'
 import type {Context} from '../../model/context.js'
 import {sum} from '../../model/quantities.js'
@@ -6,7 +7,6 @@ import {chooseCheckpoint} from '../open/choose-checkpoint.js'
 import {openCheckpointRoot} from '../open/open.js'
 import {chooseWhole} from './choose-whole.js'
 import {Inventory} from './inventory.js'
-import {resolveJob} from './jobs.js'
 
 /** A checkpoint as every report shows it. Its engine's own facts stand beside these fields. */
 export interface CheckpointEntry {

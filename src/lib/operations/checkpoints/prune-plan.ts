@@ -1,11 +1,12 @@
 import {locateLocal} from '../../../backends/storage/locate.js'
+import {resolveJob} from '../../model/checkpoint-listing.js'
 import type {Checkpoint, CheckpointRoot, PruneRules} from '../../model/checkpoint.js'
 import {collect, groupBy} from '../../model/collections.js'
-import {hasCode, refused, StatectlError} from '../../model/errors.js'
+import {ignoring, refused, StatectlError} from '../../model/errors.js'
 import {formatBytes, plural, someOf, sum} from '../../model/quantities.js'
 import type {Entry} from '../../model/storage.js'
 import {Inventory} from './inventory.js'
-import {checkpointNamer, resolveJob} from './jobs.js'
+import {checkpointNamer} from './jobs.js'
 import {reasonsToKeep, type Candidate, type RetentionPolicy} from './retention.js'
 import {survey, type Survey} from './survey.js'
 
@@ -185,12 +186,7 @@ function requireReadable(checkpoints: readonly Pick<Checkpoint, 'unreadable'>[])
 
 /** An engine's own pointer may lag behind the newest checkpoint. Where jobs are unrelated, none is the latest. */
 async function recoveryPointOf(root: CheckpointRoot): Promise<string | undefined> {
-  try {
-    return (await root.latest?.(0))?.location
-  } catch (error) {
-    if (hasCode(error, 'USAGE', 'REFUSED')) return undefined
-    throw error
-  }
+  return (await root.latest?.(0).catch(ignoring('USAGE', 'REFUSED')))?.location
 }
 
 function withResolvedJobs(

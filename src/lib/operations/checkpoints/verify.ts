@@ -1,4 +1,5 @@
 import {crc32} from 'node:zlib'
+import {resolveJob} from '../../model/checkpoint-listing.js'
 import type {Checkpoint, CheckpointRoot, FileProblem, NeededFile} from '../../model/checkpoint.js'
 import {compareText, mapConcurrently} from '../../model/collections.js'
 import type {Context} from '../../model/context.js'
@@ -9,7 +10,7 @@ import type {Access} from '../open/access.js'
 import {chooseCheckpoint} from '../open/choose-checkpoint.js'
 import {openCheckpointRoot, openOptions} from '../open/open.js'
 import {Inventory} from './inventory.js'
-import {checkpointNamer, resolveJob} from './jobs.js'
+import {checkpointNamer} from './jobs.js'
 
 export interface VerifyOptions {
   readonly deep?: boolean

@@ -1,12 +1,13 @@
 import {isDeepStrictEqual} from 'node:util'
 import {headerFrameAt} from '../../codecs/framing.js'
+import {parseTyped} from '../../codecs/serdes.js'
 import {afterPrefix, compareBytes} from '../../model/bytes.js'
 import type {Codec} from '../../model/codec.js'
-import {hasCode, usage} from '../../model/errors.js'
-import {isJsonObject, stringifyJson, type Json} from '../../model/json.js'
+import {unless, usage} from '../../model/errors.js'
+import {isJsonObject, isNumber, stringifyJson, type Json} from '../../model/json.js'
 import {keyAt, type RecordBatch} from '../../model/records.js'
 import type {Table} from '../../model/table.js'
-import {parsed, parseJson} from '../../system/parse-json.js'
+import {parsed} from '../../system/parse-json.js'
 
 /** Keys as they were typed. */
 export interface KeyQuery {
@@ -83,24 +84,19 @@ function decodedFilter({key, from, to, prefix}: KeyQuery, codec: Codec): KeyFilt
 
 /** A key that cannot be encoded may still equal a decoded one, so it costs a scan and no more. */
 function encodeIfPossible(key: string, codec: Codec): Buffer | undefined {
-  try {
-    return codec.encode?.(key)
-  } catch (error) {
-    if (hasCode(error, 'USAGE')) return undefined
-    throw error
-  }
+  return unless(['USAGE'], () => codec.encode?.(key))
 }
 
 /** The fields of an object may be typed in any order. */
 function equalityWith(text: string): (decoded: Json) => boolean {
-  const [typed, compare] = [parseOrText(text), comparerWith(text)]
+  const [typed, compare] = [parseTyped(text), comparerWith(text)]
   return (decoded) =>
     (isJsonObject(typed) && isJsonObject(decoded) && isDeepStrictEqual(decoded, typed)) || compare(decoded) === 0
 }
 
 /** Orders a decoded key against typed text: numbers by value, and all else by its spelling in UTF-8. */
 function comparerWith(text: string): (decoded: Json) => number {
-  const typed = parseOrText(text)
+  const typed = parseTyped(text)
   const [asText, asJson] = [Buffer.from(text), Buffer.from(stringifyJson(typed))]
   return (decoded) => {
     if (isNumber(decoded) && isNumber(typed)) return decoded < typed ? -1 : Number(decoded > typed)
@@ -110,16 +106,4 @@ function comparerWith(text: string): (decoded: Json) => number {
 
 function spell(decoded: Json): string {
   return typeof decoded === 'string' ? decoded : stringifyJson(decoded)
-}
-
-function parseOrText(text: string): Json {
-  try {
-    return parseJson(text)
-  } catch {
-    return text
-  }
-}
-
-function isNumber(value: Json): value is number | bigint {
-  return typeof value === 'number' || typeof value === 'bigint'
 }

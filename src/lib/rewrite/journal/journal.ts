@@ -1,5 +1,5 @@
 import {damaged, unsupported} from '../../model/errors.js'
-import type {JsonObject} from '../../model/json.js'
+import {isJsonObject, type JsonObject} from '../../model/json.js'
 import {staysInside} from '../../model/location.js'
 import {parseJson} from '../../system/parse-json.js'
 
@@ -46,7 +46,7 @@ export function parseJournal(bytes: Buffer, file: string): Journal {
   } catch (error) {
     throw damaged(file, 'is not JSON', error)
   }
-  if (isObject(journal) && typeof journal.version === 'number' && journal.version > JOURNAL_VERSION) {
+  if (isJsonObject(journal) && typeof journal.version === 'number' && journal.version > JOURNAL_VERSION) {
     throw unsupported(file, `journal version ${journal.version}`, 'Finish this work with the statectl that began it.')
   }
   if (!isJournal(journal)) throw damaged(file, 'is not a statectl journal')
@@ -55,7 +55,7 @@ export function parseJournal(bytes: Buffer, file: string): Journal {
 
 function isJournal(value: unknown): value is Journal {
   return (
-    isObject(value) &&
+    isJsonObject(value) &&
     value.version === JOURNAL_VERSION &&
     [value.operation, value.subject].every(isText) &&
     [null, ...STEPS].some((step) => step === value.unfinished) &&
@@ -66,7 +66,7 @@ function isJournal(value: unknown): value is Journal {
 
 function isItem(value: unknown): boolean {
   return (
-    isObject(value) &&
+    isJsonObject(value) &&
     Array.isArray(value.withdraw) &&
     [value.target, ...(value.withdraw as unknown[])].every((path) => isText(path) && staysInside(path)) &&
     isText(value.slot) &&
@@ -74,12 +74,8 @@ function isItem(value: unknown): boolean {
     ITEM_STATES.some((state) => state === value.state) &&
     typeof value.keepOld === 'boolean' &&
     [value.oldStamp, value.newStamp, value.revertingFrom ?? ''].every(isText) &&
-    (value.details === undefined || isObject(value.details))
+    (value.details === undefined || isJsonObject(value.details))
   )
-}
-
-function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value)
 }
 
 function isText(value: unknown): value is string {

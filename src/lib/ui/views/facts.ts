@@ -1,4 +1,4 @@
-import {isJsonObject, stringifyJson, type Json, type JsonObject} from '../../model/json.js'
+import {isJsonObject, isNumber, stringifyJson, type Json, type JsonObject} from '../../model/json.js'
 import {formatBytes, formatCount} from '../../model/quantities.js'
 import {formatTime} from '../../bytes/times.js'
 import {paint, printable} from '../terminal.js'
@@ -45,10 +45,6 @@ function formatFact(name: string, value: Json | undefined): string | undefined {
 
 function isRowList(value: Json | undefined): value is readonly JsonObject[] {
   return Array.isArray(value) && value.length > 0 && value.every(isJsonObject)
-}
-
-function isNumber(value: Json | undefined): value is number | bigint {
-  return typeof value === 'number' || typeof value === 'bigint'
 }
 
 function words(name: string): string {

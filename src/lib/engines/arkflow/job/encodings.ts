@@ -1,7 +1,7 @@
 import {isUtf8} from 'node:buffer'
 import {jsonCodec, stringCodec} from '../../../codecs/basic.js'
 import {ANY, type Codec} from '../../../model/codec.js'
-import {hasCode} from '../../../model/errors.js'
+import {unless} from '../../../model/errors.js'
 import {RawJson, readInt64} from '../../../model/json.js'
 import type {StateRecord} from '../../../model/records.js'
 import type {Table} from '../../../model/table.js'
@@ -66,14 +66,11 @@ async function jsonOrArrowCodec(): Promise<Codec> {
     type: ANY,
     decode(bytes) {
       if (!startsLikeArrow(bytes)) return jsonCodec.decode(bytes)
-      try {
+      return unless(['DAMAGED', 'UNSUPPORTED'], () => {
         const {names, batches} = readArrowStream(bytes, {file: 'a window', part: 'its value'})
         const [only, ...more] = batches.filter(({rows}) => rows > 0)
         return only?.rows === 1 && more.length === 0 ? new RawJson(objectReader(names, only.columns)(0)) : undefined
-      } catch (error) {
-        if (hasCode(error, 'DAMAGED', 'UNSUPPORTED')) return undefined
-        throw error
-      }
+      })
     },
   }
 }

@@ -1,4 +1,10 @@
-import {latestComplete, unfinishedParts, unreadableParts, withWarnings} from '../../../model/checkpoint-listing.js'
+import {
+  jobsOf,
+  latestComplete,
+  unfinishedParts,
+  unreadableParts,
+  withWarnings,
+} from '../../../model/checkpoint-listing.js'
 import type {Checkpoint, CheckpointRoot, FileProblem, PruneRules} from '../../../model/checkpoint.js'
 import {compareText, groupBy, mapConcurrently} from '../../../model/collections.js'
 import {notFound} from '../../../model/errors.js'
@@ -52,7 +58,7 @@ export class JobRoot implements CheckpointRoot {
 
   async latest(back: number): Promise<Checkpoint | undefined> {
     const all = await this.list()
-    const chosen = this.chosenJobs([...new Set(all.flatMap(({job}) => job ?? []))])
+    const chosen = this.chosenJobs(jobsOf(all))
     const found = latestComplete(
       all.filter(({job}) => job === undefined || chosen.includes(job)),
       back,

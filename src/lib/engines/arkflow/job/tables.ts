@@ -5,7 +5,7 @@ import type {Memo} from '../../../model/memo.js'
 import {sum} from '../../../model/quantities.js'
 import type {StateRecord} from '../../../model/records.js'
 import type {Table} from '../../../model/table.js'
-import {decodeEscapes} from '../escapes.js'
+import {decodeEscapes} from '../../../bytes/escapes.js'
 import type {SnapshotRef} from './manifest.js'
 import {readRun, surveyStateFile, type Namespace} from './state-file.js'
 

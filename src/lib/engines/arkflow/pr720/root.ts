@@ -6,7 +6,7 @@ import {filesUnder, matchPathEnd, readIfPresent} from '../../../model/file-acces
 import type {Location} from '../../../model/location.js'
 import type {Entry} from '../../../model/storage.js'
 import {JsonNode} from '../../../system/json-node.js'
-import {decodeEscapes} from '../escapes.js'
+import {decodeEscapes} from '../../../bytes/escapes.js'
 import {arkflowSnapshot, ENGINE} from '../snapshot.js'
 import {scanStateObject, stateObjectTable} from './state-object.js'
 

@@ -1,7 +1,7 @@
+import {resolveJob} from '../../../model/checkpoint-listing.js'
 import type {Checkpoint, CheckpointRoot} from '../../../model/checkpoint.js'
 import {mapConcurrently} from '../../../model/collections.js'
 import type {OpenOptions, Site} from '../../../model/engine.js'
-import {notFound, usage} from '../../../model/errors.js'
 import type {Location} from '../../../model/location.js'
 import {Memo} from '../../../model/memo.js'
 import {CHECKPOINT_DIRECTORY, isSnapshotName, JOB_DIRECTORY, METADATA} from '../names.js'
@@ -72,12 +72,6 @@ function isJob(job: string | undefined, typed: string): boolean {
 }
 
 function ofJob(root: Location, snapshots: readonly JobSnapshot[], typed: string): JobSnapshot[] {
-  const jobs = [...new Set(snapshots.flatMap(({job}) => job ?? []))]
-  const matches = jobs.includes(typed) ? [typed] : jobs.filter((job) => isJob(job, typed))
-  if (matches.length > 1) throw usage(`"${typed}" names ${matches.length} jobs`, `Pick one: ${matches.join(', ')}.`)
-  if (matches.length === 0) {
-    const hint = jobs.length > 0 ? `Its jobs: ${jobs.join(', ')}.` : 'Leave out --job.'
-    throw notFound(`${root.toString()} has no job "${typed}"`, hint)
-  }
-  return snapshots.filter(({job}) => job === matches[0])
+  const named = resolveJob({location: root}, snapshots, typed, (job) => isJob(job, typed), 'Leave out --job.')
+  return snapshots.filter(({job}) => job === named)
 }

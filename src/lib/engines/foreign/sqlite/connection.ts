@@ -3,7 +3,16 @@ import {chmod, copyFile} from 'node:fs/promises'
 import {join} from 'node:path'
 import {pipeline} from 'node:stream/promises'
 import type Sqlite from 'better-sqlite3'
-import {damaged, hasCode, messageOf, namingFile, StatectlError, unsupported} from '../../../model/errors.js'
+import {
+  damaged,
+  hasCode,
+  ignoring,
+  messageOf,
+  namingFile,
+  StatectlError,
+  unless,
+  unsupported,
+} from '../../../model/errors.js'
 import {readStart} from '../../../model/file-access.js'
 import {readChunks} from '../../../model/file-reader.js'
 import {Location} from '../../../model/location.js'
@@ -61,16 +70,11 @@ export function sqliteFailure(address: string, error: unknown): unknown {
 }
 
 function inPlace(file: Location, path: string, before: string | undefined): Connection | undefined {
-  try {
-    const requireUnchanged = (): void => {
-      if (stamp(path) !== before) throw changed(file.toString())
-    }
-    return {...open(file, `file:${encodeURIComponent(path)}?immutable=1`, true), requireUnchanged}
-  } catch (error) {
-    // URIs are off where something else in the process loaded SQLite first.
-    if (hasCode(error, 'IO')) return undefined
-    throw error
+  const requireUnchanged = (): void => {
+    if (stamp(path) !== before) throw changed(file.toString())
   }
+  // URIs are off where something else in the process loaded SQLite first.
+  return unless(['IO'], () => ({...open(file, `file:${encodeURIComponent(path)}?immutable=1`, true), requireUnchanged}))
 }
 
 /** Undefined when a writer spoiled the copy. */
@@ -128,12 +132,7 @@ async function generation(file: Location): Promise<string> {
 }
 
 async function headOf(file: Location): Promise<Buffer> {
-  try {
-    return await readStart(file, WAL_HEADER_BYTES)
-  } catch (error) {
-    if (hasCode(error, 'ENOENT', 'NOT_FOUND')) return Buffer.alloc(0)
-    throw error
-  }
+  return (await readStart(file, WAL_HEADER_BYTES).catch(ignoring('ENOENT', 'NOT_FOUND'))) ?? Buffer.alloc(0)
 }
 
 async function copyTo(file: Location, target: string): Promise<void> {

@@ -1,4 +1,4 @@
-import {hasCode} from '../../../model/errors.js'
+import {unless} from '../../../model/errors.js'
 import {isJsonObject, stringifyJson} from '../../../model/json.js'
 import type {ReadableTable, Table} from '../../../model/table.js'
 import {JsonNode} from '../../../system/json-node.js'
@@ -38,7 +38,7 @@ export async function blobTables({name, file, bytes, read}: BlobSource): Promise
   if (!operators) return [opaqueTable(name, bytes, sha256(content))]
   return operators.map(([operator, state]) => {
     const store = `graph:${operator}`
-    const table = unlessMisfit(() => jsonOperatorTable(store, state.length, JsonNode.parse(file, state)))
+    const table = unless(['DAMAGED'], () => jsonOperatorTable(store, state.length, JsonNode.parse(file, state)))
     return table ?? opaqueTable(store, state.length, sha256(state))
   })
 }
@@ -64,7 +64,7 @@ function graphOperators(file: string, content: Buffer): [string, Buffer][] | und
       .field('operators')
       .entries()
       .map(([name, state]) => [name, state.bytes()])
-  return unlessMisfit(fromJson) ?? unlessMisfit(() => archivedOperators(new Archive(content, file)))
+  return unless(['DAMAGED'], fromJson) ?? unless(['DAMAGED'], () => archivedOperators(new Archive(content, file)))
 }
 
 function archivedOperators(archive: Archive): [string, Buffer][] | undefined {
@@ -76,14 +76,4 @@ function archivedOperators(archive: Archive): [string, Buffer][] | undefined {
     if ((unclaimed -= name.length + state.length) < 0) throw archive.damage('its operators overlap')
     return [name, state]
   })
-}
-
-/** These layouts are private and carry no tag, so one that does not fit is another layout, not damage. */
-function unlessMisfit<T>(parse: () => T): T | undefined {
-  try {
-    return parse()
-  } catch (error) {
-    if (hasCode(error, 'DAMAGED')) return undefined
-    throw error
-  }
 }

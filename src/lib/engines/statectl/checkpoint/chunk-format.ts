@@ -1,7 +1,7 @@
 import {Cursor, writeVarint} from '../../../bytes/cursor.js'
 import {copyBytes} from '../../../model/bytes.js'
 import {damaged} from '../../../model/errors.js'
-import type {Int64} from '../../../model/json.js'
+import {writeInt64, type Int64} from '../../../model/json.js'
 import type {RecordBatch, RecordDetails} from '../../../model/records.js'
 import {decodeExtras, encodeExtras} from '../store/format/extras.js'
 
@@ -84,10 +84,4 @@ export function decodeChunk(data: Buffer, count: number, address: string): Recor
     throw malformed(cause)
   }
   return {count, keys: data, keyStarts, keyEnds, values: data, valueStarts, valueEnds, timestamps, details}
-}
-
-function writeInt64(data: Buffer, offset: number, value: Int64): number {
-  if (typeof value === 'bigint') return data.writeBigInt64BE(value, offset)
-  data.writeInt32BE(Math.floor(value / 2 ** 32), offset)
-  return data.writeUInt32BE(value >>> 0, offset + 4)
 }

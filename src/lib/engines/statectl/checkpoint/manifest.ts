@@ -2,7 +2,8 @@ import {createHash} from 'node:crypto'
 import {damaged, unsupported} from '../../../model/errors.js'
 import {stringifyJson, type Json} from '../../../model/json.js'
 import {staysInside} from '../../../model/location.js'
-import {KINDS, type Offset, type Table, type TableDescription} from '../../../model/table.js'
+import {KINDS, type Table, type TableDescription} from '../../../model/table.js'
+import type {CheckpointOrigin} from '../../../model/writer.js'
 import {JsonNode} from '../../../system/json-node.js'
 import {parseObjectName} from './layout.js'
 
@@ -42,16 +43,9 @@ export interface StoredTable extends TableDescription {
   readonly deletes?: number
 }
 
-export interface Manifest {
+export interface Manifest extends CheckpointOrigin {
   readonly id: string
-  readonly createdAt: number
-  readonly source: {readonly engine: string; readonly location: string; readonly backend?: string}
-  /** Only some of the source's stores or partitions were asked for. */
-  readonly isPartial: boolean
-  /** The names of the tables that were not asked for, as far as they are known. */
-  readonly leftOut?: readonly string[]
   readonly warnings: readonly string[]
-  readonly offsets: readonly Offset[]
   readonly tables: readonly StoredTable[]
   readonly files?: readonly StoredFile[]
 }

@@ -1,16 +1,9 @@
 import {damaged} from '../../../../model/errors.js'
-import {readInt64, toInt64, type Int64} from '../../../../model/json.js'
+import {readInt64, toInt64, writeInt64, type Int64} from '../../../../model/json.js'
 
 export const TIME_BYTES = 8
 export const COUNTER_BYTES = 6
 const WORD = 0x1_0000_0000
-
-export function writeInt64(target: Buffer, offset: number, value: Int64): void {
-  if (typeof value === 'bigint') return void target.writeBigInt64BE(value, offset)
-  const high = Math.floor(value / WORD)
-  target.writeInt32BE(high, offset)
-  target.writeUInt32BE(value - high * WORD, offset + 4)
-}
 
 /** With the sign bit flipped, so that bytes sort as times do. */
 export function writeOrderedTime(target: Buffer, offset: number, time: Int64): void {

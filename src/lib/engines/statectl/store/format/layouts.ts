@@ -1,6 +1,6 @@
 import {keyAfter} from '../../../../model/bytes.js'
 import {type BackendEntry, type BackendRange} from '../../../../../backends/backend.js'
-import {readInt64, type Int64} from '../../../../model/json.js'
+import {readInt64, writeInt64, type Int64} from '../../../../model/json.js'
 import type {RecordDetails} from '../../../../model/records.js'
 import type {Kind} from '../../../../model/table.js'
 import {
@@ -15,7 +15,6 @@ import {
   TIME_BYTES,
   timedKey,
   unseal,
-  writeInt64,
   writeOrderedTime,
 } from './encoding.js'
 

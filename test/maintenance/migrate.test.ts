@@ -71,9 +71,13 @@ describe('migrate --versioned', () => {
     const current = filesBelow(state).find((path) => path.endsWith(`rocksdb/${store}/CURRENT`))!
     const database = await openDirectory(locateLocal(join(state, current, '..')))
     expect([[...database.families.keys()], database.logBytes]).toEqual([families, 0])
-    expect((await database.families.get('default')!.statistics()).formatVersions).toEqual([5])
-    const table = join(state, current, '..', database.liveFiles[1])
-    expect(readFileSync(table, 'latin1')).toContain('fullfilter.rocksdb.BuiltinBloomFilter')
+    const directory = join(state, current, '..')
+    const tables = filesBelow(directory)
+      .filter((path) => path.endsWith('.sst'))
+      .map((path) => readFileSync(join(directory, path)))
+    // The format version stands before the eight bytes of the magic number.
+    expect(new Set(tables.map((table) => table.readUInt32LE(table.length - 12)))).toEqual(new Set([5]))
+    for (const table of tables) expect(table.toString('latin1')).toContain('fullfilter.rocksdb.BuiltinBloomFilter')
 
     await rollback(state)
     expect(contentsOf(state)).toEqual(files)

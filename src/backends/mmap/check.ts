@@ -1,6 +1,7 @@
 import {closeSync, fstatSync, openSync, readSync} from 'node:fs'
 import {MOST_DEPTH, NODE, Page, PAGE, parseMeta, u64, type Meta, type Tree} from '../../lib/bytes/lmdb.js'
 import {damaged} from '../../lib/model/errors.js'
+import type {BackendRange} from '../backend.js'
 
 // LMDB trusts its file, and a bad page number or size kills the process. So pages are checked here, with plain
 // reads, before LMDB is let near them. The layout is that of data version 2, which the lmdb package writes.
@@ -11,11 +12,6 @@ const DATA_VERSION = 2
 const MAX_KEY_BYTES = 4026
 /** Beyond this many unwritten pages at its end, a file is not one that LMDB left. */
 const MAX_UNWRITTEN_PAGES = 1 << 20
-
-interface Bounds {
-  readonly from?: Buffer
-  readonly before?: Buffer
-}
 
 /** Checks the newest committed state. Beside a writer, hold a read transaction, so that its pages are not reused. */
 export class PageChecker {
@@ -60,7 +56,7 @@ export class PageChecker {
   }
 
   /** Checks the pages that a cursor visits in a range of keys, and those on either side. */
-  checkRange(bounds: Bounds): void {
+  checkRange(bounds: BackendRange): void {
     this.checkTree(this.meta.main, bounds)
   }
 
@@ -68,13 +64,13 @@ export class PageChecker {
     closeSync(this.descriptor)
   }
 
-  private checkTree({root, depth}: Tree, bounds: Bounds): void {
+  private checkTree({root, depth}: Tree, bounds: BackendRange): void {
     if (root === undefined) return
     if (depth < 1 || depth > MOST_DEPTH) this.fail('has a damaged LMDB header')
     this.checkPage(root, depth, bounds)
   }
 
-  private checkPage(number: number, depth: number, bounds: Bounds): void {
+  private checkPage(number: number, depth: number, bounds: BackendRange): void {
     if (this.sound.has(number)) return
     const page = this.readPage(number, depth > 1 ? PAGE.branch : PAGE.leaf, PAGE_BYTES)
     const {lower, upper, count} = page
@@ -89,7 +85,7 @@ export class PageChecker {
     if (depth === 1 || !(bounds.from ?? bounds.before)) this.sound.add(number)
   }
 
-  private checkChildren(page: Page, depth: number, bounds: Bounds): void {
+  private checkChildren(page: Page, depth: number, bounds: BackendRange): void {
     const nodes = Array.from({length: page.count}, (_, index) => page.node(index))
     const childFor = (key: Buffer): number =>
       nodes.findLastIndex((node, index) => index === 0 || key.compare(page.key(node)) >= 0)

@@ -95,10 +95,11 @@ export class ColumnFamily {
   /** From table properties, with one small read a file. */
   async statistics(): Promise<FamilyStatistics> {
     return (this.knownStatistics ??= await this.withFiles(async ({tables, blobFiles}, version) => {
-      const described = await mapConcurrently(tables, CONCURRENT_FILES, async (live) => {
-        const {properties, footer} = await loadTable(live)
-        return {properties, footer}
-      })
+      const described = await mapConcurrently(
+        tables,
+        CONCURRENT_FILES,
+        async (live) => (await loadTable(live)).properties,
+      )
       const blobs = await mapConcurrently(blobFiles, CONCURRENT_FILES, async ({file, bytes, garbageBytes}) => ({
         liveBytes: bytes - garbageBytes,
         compression: await blobCompression(file),

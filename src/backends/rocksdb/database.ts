@@ -4,7 +4,7 @@ import {sum} from '../../lib/model/quantities.js'
 import type {Entry} from '../../lib/model/storage.js'
 import {ColumnFamily, type VersionHolder} from './column-family.js'
 import {readDirectory} from './directory.js'
-import {fileName, numberedFiles, type DatabaseFiles} from './files.js'
+import {numberedFiles, type DatabaseFiles} from './files.js'
 import {LOG_NAME} from './log/write-ahead.js'
 import {StoredOptions} from './options.js'
 import {readVersion} from './version.js'
@@ -17,14 +17,10 @@ export interface Database {
   readonly address: string
   /** By name, in order of creation. */
   readonly families: ReadonlyMap<string, ColumnFamily>
-  /** Of all its files, with logs and leftovers. */
-  readonly diskBytes: number
   /** Of the write-ahead logs that are replayed. */
   readonly logBytes: number
   /** If only an empty one. */
   readonly hasLog: boolean
-  /** The names of the MANIFEST, and of the live SSTs and blob files. */
-  readonly liveFiles: readonly string[]
   /** The highest level that holds an SST, or 0. */
   readonly deepestLevel: number
   /** The first of its families' errors. */
@@ -44,20 +40,12 @@ export async function openDirectory(location: Location, children?: readonly Entr
 }
 
 function describe(versions: VersionHolder): Database {
-  const {source, manifest, families, logs, warnings} = versions.current
+  const {source, families, logs, warnings} = versions.current
   return {
     address: source.address,
     families: new Map(families.map((family) => [family.name, new ColumnFamily(family, versions)])),
-    diskBytes: sum(source.files.values(), ({bytes}) => bytes),
     logBytes: sum(logs, ({file}) => file.bytes),
     hasLog: numberedFiles(source, LOG_NAME).length > 0,
-    liveFiles: [
-      manifest.name,
-      ...families.flatMap(({tables, blobFiles}) => [
-        ...tables.map(({number}) => fileName(number, 'sst')),
-        ...blobFiles.map(({number}) => fileName(number, 'blob')),
-      ]),
-    ],
     deepestLevel: families.flatMap(({tables}) => tables).reduce((deepest, {level}) => Math.max(deepest, level), 0),
     error: families.find(({error}) => error)?.error,
     warnings,

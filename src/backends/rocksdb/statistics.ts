@@ -3,7 +3,6 @@ import {sum} from '../../lib/model/quantities.js'
 import type {TableEstimate} from '../../lib/model/table.js'
 import type {ColumnFamily} from './column-family.js'
 import type {Memtable} from './log/memtable.js'
-import type {Footer} from './table/footer.js'
 import type {TableProperties} from './table/properties.js'
 
 const CONCURRENT_FAMILIES = 4
@@ -13,33 +12,25 @@ export interface FamilyStatistics {
   readonly entries: number
   /** Range deletions among them. */
   readonly deletions: number
-  readonly rangeDeletions: number
   readonly mergeOperands: number
   /** Of the stored keys and values, before compression; but blobs count as they are stored. */
   readonly rawBytes: number
   /** Those in use, as RocksDB spells them: `Snappy`, `LZ4`, `ZSTD`. Empty when no file is compressed. */
   readonly compressions: readonly string[]
-  readonly formatVersions: readonly number[]
 }
 
 export function summariseFamily(
-  tables: readonly {properties: TableProperties; footer: Footer}[],
+  all: readonly TableProperties[],
   blobFiles: readonly {liveBytes: number; compression: string}[],
   memtable: Memtable | undefined,
 ): FamilyStatistics {
-  const all = tables.map(({properties}) => properties)
-  const distinct = <T>(values: T[]): T[] => [...new Set(values)].sort()
+  const compressions = [...all.flatMap((table) => table.compressions), ...blobFiles.map((file) => file.compression)]
   return {
     entries: sum(all, ({entries}) => entries) + (memtable?.entries ?? 0),
     deletions: sum(all, ({deletions}) => deletions) + (memtable?.deletions ?? 0),
-    rangeDeletions: sum(all, ({rangeDeletions}) => rangeDeletions) + (memtable?.tombstones.length ?? 0),
     mergeOperands: sum(all, ({mergeOperands}) => mergeOperands) + (memtable?.mergeOperands ?? 0),
     rawBytes: sum(all, ({rawBytes}) => rawBytes) + sum(blobFiles, ({liveBytes}) => liveBytes) + (memtable?.bytes ?? 0),
-    compressions: distinct([
-      ...all.flatMap(({compressions}) => compressions),
-      ...blobFiles.map(({compression}) => compression),
-    ]).filter((name) => name !== 'NoCompression'),
-    formatVersions: distinct(tables.map(({footer}) => footer.formatVersion)),
+    compressions: [...new Set(compressions)].sort().filter((name) => name !== 'NoCompression'),
   }
 }
 

@@ -16,12 +16,9 @@ const SMALL_READ_BYTES = 128 << 10
 /** The local file system, rooted at `/`. */
 export class DirectoryStorage implements Storage {
   readonly remote = false
-  private readonly workingDirectory: string | undefined
 
   /** With a working directory, paths below it are shown relative to it. */
-  constructor(workingDirectory?: string) {
-    this.workingDirectory = workingDirectory
-  }
+  constructor(private readonly workingDirectory?: string) {}
 
   localPath(path: string): string {
     return `/${path}`

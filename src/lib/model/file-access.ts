@@ -3,6 +3,7 @@ import {bufferReader} from './file-reader.js'
 import {Location} from './location.js'
 import type {Entry, FileReader} from './storage.js'
 
+export const READS_AT_ONCE = 8
 const MOST_KEPT_BYTES = 64 << 20
 
 export async function withFile<T>(opening: Promise<FileReader>, work: (file: FileReader) => Promise<T>): Promise<T> {

@@ -162,3 +162,8 @@ export function storeName({application, store}: Pick<TableId, 'application' | 's
 export function tableName(table: TableId): string {
   return table.partition === null ? storeName(table) : `${storeName(table)}[${table.partition}]`
 }
+
+/** A key-value table with no partition and no offsets. */
+export function plainInfo(store: string, diskBytes: number, order: TableInfo['order']): TableInfo {
+  return {store, partition: null, kind: 'key-value', order, diskBytes, offsets: []}
+}

@@ -1,4 +1,4 @@
-import {lchownSync, statSync, type Stats} from 'node:fs'
+import {accessSync, constants, lchownSync, statSync, type Stats} from 'node:fs'
 import {chmod, lstat, open, type FileHandle} from 'node:fs/promises'
 import {join} from 'node:path'
 import {hasCode, ignoring, refused} from '../model/errors.js'
@@ -88,5 +88,14 @@ async function copyAccessLists(from: string, to: string): Promise<void> {
     }
   } finally {
     for (const handle of handles) await handle.close()
+  }
+}
+
+export function isWritable(path: string): boolean {
+  try {
+    accessSync(path, constants.W_OK)
+    return true
+  } catch {
+    return false
   }
 }

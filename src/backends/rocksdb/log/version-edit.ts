@@ -32,7 +32,6 @@ export interface VersionEdit {
   comparator?: string
   logNumber?: number
   nextFileNumber?: number
-  lastSequence?: number
   /** How many more edits must follow for this one to count. */
   remainingInGroup?: number
   readonly removed: number[]
@@ -81,6 +80,7 @@ export function parseVersionEdit(record: Buffer, address: string): VersionEdit {
   return edit
 }
 
+/** False for a tag that we do not know and may not ignore. */
 function readTag(tag: number, cursor: ByteCursor, edit: VersionEdit): boolean {
   switch (tag) {
     case TAG.comparator:
@@ -91,9 +91,6 @@ function readTag(tag: number, cursor: ByteCursor, edit: VersionEdit): boolean {
       break
     case TAG.nextFileNumber:
       edit.nextFileNumber = cursor.varint()
-      break
-    case TAG.lastSequence:
-      edit.lastSequence = cursor.varint()
       break
     case TAG.removedTable:
       edit.levelsAt.push(cursor.at)
@@ -121,28 +118,22 @@ function readTag(tag: number, cursor: ByteCursor, edit: VersionEdit): boolean {
     case TAG.atomicGroup:
       edit.remainingInGroup = cursor.varint()
       break
-    default:
-      return skipTag(tag, cursor)
-  }
-  return true
-}
-
-/** Passes over what a reader has no use for. False for a tag that we do not know and may not ignore. */
-function skipTag(tag: number, cursor: ByteCursor): boolean {
-  const skip = (layout: readonly ('varint' | 'sized')[]): true => {
-    for (const field of layout) cursor[field]()
-    return true
-  }
-  switch (tag) {
+    // A reader has no use for the rest.
+    case TAG.lastSequence:
     case TAG.previousLogNumber:
     case TAG.oldestLogToKeep:
     case TAG.highestFamily:
-      return skip(['varint'])
+      cursor.varint()
+      break
     case TAG.compactionCursor:
-      return skip(['varint', 'sized'])
+      cursor.varint()
+      cursor.sized()
+      break
     default:
-      return (tag & IGNORABLE_TAG) !== 0 && skip(['sized'])
+      if ((tag & IGNORABLE_TAG) === 0) return false
+      cursor.sized()
   }
+  return true
 }
 
 function readBlobChange(cursor: ByteCursor, isGarbage: boolean): BlobChange {

@@ -8,7 +8,6 @@ export interface TableProperties {
   readonly entries: number
   /** Range deletions among them. */
   readonly deletions: number
-  readonly rangeDeletions: number
   readonly mergeOperands: number
   /** Of keys and values, before compression. */
   readonly rawBytes: number
@@ -43,7 +42,6 @@ export function parseProperties(block: Buffer, address: string): TableProperties
   return {
     entries: number('num.entries'),
     deletions: number('deleted.keys'),
-    rangeDeletions: number('num.range-deletions'),
     mergeOperands: number('merge.operands'),
     rawBytes: number('raw.key.size') + number('raw.value.size'),
     compressions: compressionsOf(text('compression') ?? 'NoCompression', address),

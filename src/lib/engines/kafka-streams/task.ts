@@ -1,13 +1,13 @@
 import {survivable, type StatectlError} from '../../model/errors.js'
 import type {Location} from '../../model/location.js'
-import type {Memo} from '../../model/memo.js'
-import type {Kind, Offset, TableId} from '../../model/table.js'
+import type {Offset, TableId} from '../../model/table.js'
 import {attributeOffsets} from './attribution.js'
 import {readCheckpointFile, topicPartition, UNKNOWN_OFFSET} from './checkpoint-file.js'
 import {CHECKPOINT_FILE, type TaskDirectory} from './layout.js'
 import {listStores, partWithin} from './store-directories.js'
 import {openStore, stampOf, type OpenStore} from './store.js'
 import {furthest} from './stored-offsets.js'
+import type {OpenOptions} from '../../model/engine.js'
 
 export interface TaskStore extends OpenStore {
   readonly id: TableId
@@ -31,10 +31,7 @@ export interface Task {
   readonly problems: readonly StatectlError[]
 }
 
-export interface TaskOptions {
-  readonly wants?: (table: TableId) => boolean
-  readonly kind?: Kind
-  readonly memo?: Memo
+export interface TaskOptions extends Pick<OpenOptions, 'wants' | 'kind' | 'memo'> {
   /** As `Layout.within`. */
   readonly within?: Location
 }

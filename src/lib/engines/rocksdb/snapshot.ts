@@ -2,7 +2,7 @@ import {type ColumnFamily, openDirectory} from '../../../backends/rocksdb/databa
 import {estimateOf} from '../../../backends/rocksdb/statistics.js'
 import type {Site} from '../../model/engine.js'
 import type {Snapshot} from '../../model/snapshot.js'
-import type {Table, TableInfo} from '../../model/table.js'
+import {plainInfo, type Table} from '../../model/table.js'
 
 const NO_LOG = 'has no write-ahead log. If one was lost, or is kept elsewhere, its writes are missing here.'
 
@@ -20,8 +20,7 @@ export async function openPlainDatabase({location, children}: Site): Promise<Sna
 
 function familyTable(family: ColumnFamily): Table {
   const {name: store, diskBytes, error, tableCount} = family
-  const facts = {sstFiles: tableCount}
-  const info: TableInfo = {store, partition: null, kind: 'key-value', order: 'key', diskBytes, offsets: [], facts}
+  const info = {...plainInfo(store, diskBytes, 'key'), facts: {sstFiles: tableCount}}
   if (error) return {...info, state: 'failed', error}
   return {
     ...info,

@@ -8,7 +8,7 @@ import {
 import type {Checkpoint, CheckpointRoot, FileProblem, PruneRules} from '../../../model/checkpoint.js'
 import {compareText, groupBy, mapConcurrently} from '../../../model/collections.js'
 import {notFound} from '../../../model/errors.js'
-import {filesUnder, readIfPresent} from '../../../model/file-access.js'
+import {filesUnder, readIfPresent, READS_AT_ONCE} from '../../../model/file-access.js'
 import type {Location} from '../../../model/location.js'
 import type {Entry} from '../../../model/storage.js'
 import {arkflowSnapshot, ENGINE} from '../snapshot.js'
@@ -16,7 +16,6 @@ import {parseManifest, type Manifest} from './manifest.js'
 import {surveyStateFile} from './state-file.js'
 import {namespaceTables} from './tables.js'
 
-const READS_AT_ONCE = 8
 const OWN_FILE = /^((?:checkpoints|savepoints)\/[^/]+)\/(?:manifest\.json|manifests\/[^/.][^/]*\.json|state-\d+\.json)$/
 const UNFINISHED_WRITE = /^(?:checkpoints|savepoints)\/[^/]+\/(?:manifests\/)?\.[^/]+\.json\.tmp-\d+$/
 const LOCAL_ID = /^local-(.+)-(\d{12,15})-(\d+)$/

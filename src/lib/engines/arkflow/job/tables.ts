@@ -4,7 +4,7 @@ import type {Location} from '../../../model/location.js'
 import type {Memo} from '../../../model/memo.js'
 import {sum} from '../../../model/quantities.js'
 import type {StateRecord} from '../../../model/records.js'
-import type {Table} from '../../../model/table.js'
+import {plainInfo, type Table} from '../../../model/table.js'
 import {decodeEscapes} from '../../../bytes/escapes.js'
 import type {SnapshotRef} from './manifest.js'
 import {readRun, surveyStateFile, type Namespace} from './state-file.js'
@@ -33,12 +33,10 @@ async function readTables(files: readonly StateFile[]): Promise<Table[]> {
 
 async function tableOf(namespace: Namespace): Promise<Table> {
   const {traits, toRecord} = await namespace.survey.encoding()
+  const diskBytes = sum(namespace.runs, ({length}) => length)
   return {
     state: 'readable',
-    store: namespace.name,
-    partition: null,
-    diskBytes: sum(namespace.runs, ({length}) => length),
-    offsets: [],
+    ...plainInfo(namespace.name, diskBytes, traits.order),
     facts: partsOf(namespace.name),
     ...traits,
     async *scan({reverse}) {

@@ -2,7 +2,7 @@ import {latestComplete, unfinishedParts, unreadableParts} from '../../../model/c
 import type {Checkpoint, CheckpointRoot} from '../../../model/checkpoint.js'
 import {compareText, groupBy, mapConcurrently} from '../../../model/collections.js'
 import type {Site} from '../../../model/engine.js'
-import {filesUnder, matchPathEnd, readIfPresent} from '../../../model/file-access.js'
+import {filesUnder, matchPathEnd, readIfPresent, READS_AT_ONCE} from '../../../model/file-access.js'
 import type {Location} from '../../../model/location.js'
 import type {Entry} from '../../../model/storage.js'
 import {JsonNode} from '../../../system/json-node.js'
@@ -10,7 +10,6 @@ import {decodeEscapes} from '../../../bytes/escapes.js'
 import {arkflowSnapshot, ENGINE} from '../snapshot.js'
 import {scanStateObject, stateObjectTable} from './state-object.js'
 
-const READS_AT_ONCE = 8
 const DIRECTORY = /^chk-\d{20}$/
 const OWN_FILE = /^chk-(\d{20})\/(?:_metadata\.json|state\/([^/]+)\/([^/]+)\.json)$/
 const LEVEL = String.raw`chk-(\d{20})(?:/_metadata\.json|/state(?:/[^/]+){0,2})?`

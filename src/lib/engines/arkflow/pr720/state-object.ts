@@ -9,7 +9,7 @@ import type {Location} from '../../../model/location.js'
 import {formatBytes} from '../../../model/quantities.js'
 import type {RecordBatch, StateRecord} from '../../../model/records.js'
 import type {FileReader} from '../../../model/storage.js'
-import type {Table} from '../../../model/table.js'
+import {plainInfo, type Table} from '../../../model/table.js'
 import {JsonNode} from '../../../system/json-node.js'
 import {MemberSplitter} from '../json-members.js'
 
@@ -18,16 +18,8 @@ const PLAIN_BYTES = {always: 256 << 20, perStoredByte: 200, never: 2 ** 31}
 
 /** The typed interface stores JSON text. The raw one may store anything, which then shows as `$hex`. */
 export function stateObjectTable(store: string, location: Location, diskBytes: number): Table {
-  const traits = {kind: 'key-value', order: 'none', keyCodec: stringCodec, valueCodec: jsonCodec} as const
-  return {
-    state: 'readable',
-    store,
-    partition: null,
-    diskBytes,
-    offsets: [],
-    ...traits,
-    scan: () => scanStateObject(location),
-  }
+  const codecs = {keyCodec: stringCodec, valueCodec: jsonCodec}
+  return {...plainInfo(store, diskBytes, 'none'), ...codecs, state: 'readable', scan: () => scanStateObject(location)}
 }
 
 export async function* scanStateObject(location: Location): AsyncGenerator<RecordBatch> {

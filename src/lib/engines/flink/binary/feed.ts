@@ -16,11 +16,7 @@ export class Feed {
   readonly input = new Input(EMPTY)
   private state: 'open' | 'at-boundary' | 'ended' = 'open'
 
-  private constructor(private readonly pieces: AsyncIterator<Piece>) {}
-
-  static over(chunks: AsyncIterator<Buffer>): Feed {
-    return new Feed(chunks)
-  }
+  constructor(private readonly pieces: AsyncIterator<Piece>) {}
 
   /** The rest of this feed, which is in Snappy's framing, as plain bytes. Each stream in it is a section. */
   uncompressed(): Feed {

@@ -96,13 +96,8 @@ async function holdsAny(directory: Location, paths: readonly RecordedPath[]): Pr
 }
 
 /** Guesses reach above the root, where credentials that are limited to it see nothing. */
-async function probe(guess: Location): Promise<Entry | undefined> {
-  try {
-    return await guess.stat()
-  } catch (error) {
-    if (isDenied(error)) return undefined
-    throw error
-  }
+function probe(guess: Location): Promise<Entry | undefined> {
+  return guess.stat().catch((error: Error) => (isDenied(error) ? undefined : Promise.reject(error)))
 }
 
 /** One line for each pair of roots, however many jobs moved with them. */

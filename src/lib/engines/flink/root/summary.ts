@@ -1,7 +1,14 @@
 import type {Checkpoint} from '../../../model/checkpoint.js'
 import {statusFor} from '../../../model/checkpoint-listing.js'
 import {StatectlError} from '../../../model/errors.js'
-import {streamsOf, type FileStream, type KeyedHandle, type Metadata, type SnapshotType} from '../metadata/model.js'
+import {
+  streamsOf,
+  type DatabaseHandle,
+  type FileStream,
+  type KeyedHandle,
+  type Metadata,
+  type SnapshotType,
+} from '../metadata/model.js'
 import {parseMetadata, peekCheckpointId} from '../metadata/parse.js'
 import {CHECKPOINT_DIRECTORY, METADATA, SAVEPOINT_DIRECTORY, UUID} from '../names.js'
 import type {SnapshotDirectory} from './discover.js'
@@ -91,8 +98,8 @@ function describe(metadata: Metadata, directoryName: string): Partial<Summary> {
   }
 }
 
-function databasesOf({operators}: Pick<Metadata, 'operators'>): Extract<KeyedHandle, {kind: 'database'}>[] {
-  const within = (handle: KeyedHandle | undefined): Extract<KeyedHandle, {kind: 'database'}>[] => {
+function databasesOf({operators}: Pick<Metadata, 'operators'>): DatabaseHandle[] {
+  const within = (handle: KeyedHandle | undefined): DatabaseHandle[] => {
     if (handle?.kind === 'changelog') return handle.materialized.flatMap(within)
     return handle?.kind === 'database' ? [handle] : []
   }

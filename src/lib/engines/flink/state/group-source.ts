@@ -77,7 +77,7 @@ async function* walkGroups(
 ): AsyncGenerator<RecordBatch> {
   const blocks = new BlockReader(file, spans.at(-1)?.end ?? 0, isRemote)
   try {
-    for (const span of spans) yield* walk.group(span.group, Feed.over(blocks.chunks(span)))
+    for (const span of spans) yield* walk.group(span.group, new Feed(blocks.chunks(span)))
   } finally {
     // Also before a failure, so that all that was read is shown.
     yield* walk.rest()

@@ -29,7 +29,7 @@ export function readSpans(
   return streams.reading(stream, async function* (file) {
     const blocks = new BlockReader(file, limit, streams.isRemote)
     for (const span of spans) {
-      const stored = Feed.over(blocks.chunks(span))
+      const stored = new Feed(blocks.chunks(span))
       yield await (isCompressed ? stored.uncompressed() : stored).rest()
     }
   })

@@ -3,7 +3,7 @@ import {ANY} from '../../../model/codec.js'
 import {groupBy, mapConcurrently} from '../../../model/collections.js'
 import {StatectlError} from '../../../model/errors.js'
 import {keyAt, type RecordBatch, valueAt} from '../../../model/records.js'
-import {type Kind, type ScanQuery, scanTable, type Table, type TableInfo} from '../../../model/table.js'
+import {plainInfo, scanTable, type Kind, type ScanQuery, type Table, type TableInfo} from '../../../model/table.js'
 import type {GroupRange} from '../metadata/model.js'
 import {describeType} from '../types/describe.js'
 import {groupOfKey, keySchemeOf} from '../types/keys.js'
@@ -42,12 +42,8 @@ export function stateTable(state: StateParts): Table {
         )
   return {
     state: 'readable',
-    store,
-    partition: null,
+    ...plainInfo(store, diskBytes, 'none'),
     kind: kindOf(schema),
-    diskBytes,
-    offsets: [],
-    order: 'none',
     scope: schema.scope,
     keyless: !schema.key,
     keyCodec: schema.key ? keyCodecOf(schema.key) : {name: 'none', family: 'format', type: ANY, decode: () => null},
@@ -67,7 +63,7 @@ export function stateTable(state: StateParts): Table {
 /** Stands for states whose names are not known. */
 export function placeholderTable(store: string, {error, range}: Gap): Table {
   const scope = range ? 'keyed' : 'operator'
-  const info: TableInfo = {store, partition: null, kind: 'key-value', diskBytes: 0, offsets: [], order: 'none', scope}
+  const info: TableInfo = {...plainInfo(store, 0, 'none'), scope}
   const failed: Table = {...info, state: 'failed', error: named(store, error)}
   // What is merely beyond us is no failure until someone asks for its records.
   return error.code === 'PARTIAL' ? {...info, state: 'readable', scan: (query) => scanTable(failed, query)} : failed

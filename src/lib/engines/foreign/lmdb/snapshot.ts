@@ -7,7 +7,7 @@ import {hasCode, StatectlError, unsupported} from '../../../model/errors.js'
 import type {Location} from '../../../model/location.js'
 import type {RecordBatch} from '../../../model/records.js'
 import type {Snapshot} from '../../../model/snapshot.js'
-import type {ScanQuery, Table} from '../../../model/table.js'
+import {plainInfo, type ScanQuery, type Table} from '../../../model/table.js'
 import {LmdbFile} from './file.js'
 import {countValues, inlineValue, leaves, looksByteOrdered, namedTree, outlyingValues} from './tree.js'
 
@@ -89,14 +89,10 @@ async function toTable(location: Location, file: LmdbFile, database: Database): 
   const {store, tree, named} = database
   const hasOwnOrder = (tree.flags & (TREE.reverseKey | TREE.integerKey)) !== 0
   const byteOrdered = !hasOwnOrder && (await looksByteOrdered(file, tree))
+  const diskBytes = Math.min(tree.pages * file.meta.pageBytes, file.reader.bytes)
   return {
     state: 'readable',
-    store,
-    partition: null,
-    kind: 'key-value',
-    diskBytes: Math.min(tree.pages * file.meta.pageBytes, file.reader.bytes),
-    offsets: [],
-    order: byteOrdered && !(tree.flags & TREE.duplicates) ? 'key' : 'stored',
+    ...plainInfo(store, diskBytes, byteOrdered && !(tree.flags & TREE.duplicates) ? 'key' : 'stored'),
     scan: (query) => readLatest(location, (latest) => scan(latest, database, byteOrdered, query)),
     estimate: async () => ({records: tree.entries - named}),
   }

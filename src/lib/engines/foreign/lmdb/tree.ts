@@ -1,5 +1,6 @@
 import {MOST_DEPTH, NODE, PAGE, parseTree, TREE_BYTES, u64, type Page, type Tree} from '../../../bytes/lmdb.js'
 import type {LmdbFile} from './file.js'
+import type {ScanQuery} from '../../../model/table.js'
 
 export interface Node {
   readonly key: Buffer
@@ -10,15 +11,8 @@ export interface Node {
   readonly at: number
 }
 
-/** Bounds may be given only for a tree in byte order. */
-export interface Walk {
-  readonly from?: Buffer
-  readonly to?: Buffer
-  readonly reverse?: boolean
-}
-
-/** The nodes of each leaf that may hold keys in the bounds. */
-export async function* leaves(file: LmdbFile, tree: Tree, {from, to, reverse}: Walk = {}): AsyncGenerator<Node[]> {
+/** The nodes of each leaf that may hold keys in the bounds, which may be given only for a tree in byte order. */
+export async function* leaves(file: LmdbFile, tree: Tree, {from, to, reverse}: ScanQuery = {}): AsyncGenerator<Node[]> {
   const waiting = tree.root === undefined ? [] : [{number: tree.root, depth: 1}]
   let pagesLeft = file.reader.bytes / file.meta.pageBytes
   for (let next = waiting.pop(); next; next = waiting.pop()) {

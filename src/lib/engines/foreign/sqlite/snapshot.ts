@@ -2,7 +2,7 @@ import type {OpenOptions} from '../../../model/engine.js'
 import {survivable} from '../../../model/errors.js'
 import type {Location} from '../../../model/location.js'
 import type {Snapshot} from '../../../model/snapshot.js'
-import type {Table} from '../../../model/table.js'
+import {plainInfo, type Table} from '../../../model/table.js'
 import {connect, sqliteFailure, type Connection} from './connection.js'
 import {readableTable} from './table.js'
 
@@ -44,19 +44,14 @@ function openTable(
   share: number | undefined,
   cursors: Set<Iterator<unknown>>,
 ): Table {
-  const identity = {store, partition: null, kind: 'key-value', offsets: []} as const
   try {
     const size = connection.database.prepare<[string], number>(
       'SELECT pgsize FROM dbstat WHERE name = ? AND aggregate = TRUE',
     )
-    return {
-      ...identity,
-      diskBytes: share ?? size.pluck().get(store) ?? 0,
-      state: 'readable',
-      ...readableTable(connection, store, cursors),
-    }
+    const info = plainInfo(store, share ?? size.pluck().get(store) ?? 0, 'none')
+    return {...info, state: 'readable', ...readableTable(connection, store, cursors)}
   } catch (cause) {
     const error = survivable(sqliteFailure(`${connection.address}, table "${store}"`, cause))
-    return {...identity, diskBytes: 0, order: 'none', state: 'failed', error}
+    return {...plainInfo(store, 0, 'none'), state: 'failed', error}
   }
 }

@@ -10,8 +10,8 @@ import {FAMILY} from './families.js'
 import {readTimestamp, TIMESTAMPED, unwrapValues} from './values.js'
 
 const SEGMENT_ID_BYTES = 8
-const ROW_HEADER_BYTES = 16
-const ENTRY_BYTES = 12
+export const ROW_HEADER_BYTES = 16
+export const ENTRY_BYTES = 12
 /** More are taken a share of the keys at a time. */
 const MOST_HELD_TOMBSTONES = 500_000
 

@@ -1,10 +1,11 @@
-import {accessSync, constants, statSync} from 'node:fs'
+import {statSync} from 'node:fs'
 import {dirname, join} from 'node:path'
 import {refused} from '../../../model/errors.js'
 import type {Location} from '../../../model/location.js'
 import {WORK_DIRECTORY} from '../../../model/storage.js'
 import {statsOf} from '../../../system/local-tree.js'
 import type {Layout} from '../layout.js'
+import {isWritable} from '../../../system/permissions.js'
 
 /** An application's directory on a local disk. */
 export interface Application {
@@ -32,11 +33,5 @@ function topOf(path: string): string {
   const stateDir = dirname(path)
   if (statsOf(join(path, WORK_DIRECTORY)) || statSync(stateDir).dev !== statSync(path).dev) return path
   if (statsOf(path)?.isSymbolicLink()) return path
-  if (statsOf(join(stateDir, WORK_DIRECTORY))) return stateDir
-  try {
-    accessSync(stateDir, constants.W_OK)
-    return stateDir
-  } catch {
-    return path
-  }
+  return statsOf(join(stateDir, WORK_DIRECTORY)) || isWritable(stateDir) ? stateDir : path
 }

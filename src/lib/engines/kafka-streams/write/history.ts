@@ -5,14 +5,11 @@ import {sum} from '../../../model/quantities.js'
 import {keyAt, type RecordBatch} from '../../../model/records.js'
 import {ExternalSort, type Sortable} from '../../../system/external-sort.js'
 import {encodeRow, segmentPrefix, segmentRows, type Write} from './segment-rows.js'
+import type {Migration} from '../../../model/change.js'
 
 const ITEM_OVERHEAD_BYTES = 120
 
-export interface HistorySettings {
-  readonly historyRetention: number
-  readonly segmentInterval: number
-  readonly defaultTimestamp?: number
-}
+type HistorySettings = Pick<Migration, 'historyRetention' | 'defaultTimestamp'> & {readonly segmentInterval: number}
 
 interface SegmentSize {
   rows: number

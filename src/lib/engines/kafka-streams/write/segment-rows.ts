@@ -1,5 +1,5 @@
-const ROW_HEADER_BYTES = 16
-const ENTRY_BYTES = 12
+import {ENTRY_BYTES, ROW_HEADER_BYTES} from '../records/versioned.js'
+
 const TOMBSTONE = -1
 
 /** Up to which history retention Kafka divides it by what, and the least interval that it then takes. */

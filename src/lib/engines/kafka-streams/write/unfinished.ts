@@ -1,4 +1,4 @@
-import type {Table} from '../../../model/table.js'
+import {plainInfo, type Table} from '../../../model/table.js'
 import {jobsAt, unfinishedError, type JobStatus} from '../../../rewrite/journal/status.js'
 import type {Layout} from '../layout.js'
 
@@ -20,17 +20,8 @@ export async function storesInTransit(jobs: readonly JobStatus[], {tasks}: Layou
       const task = tasks.find(({location}) => target.path.startsWith(`${location.path}/`))
       if (!task || (await target.stat())) continue
       const error = unfinishedError(journal!, `, and ${target.toString()} is not in place`)
-      tables.push({
-        application: task.application?.name,
-        store: target.name,
-        partition: task.partition,
-        kind: 'key-value',
-        order: 'key',
-        diskBytes: 0,
-        offsets: [],
-        state: 'failed',
-        error,
-      })
+      const id = {application: task.application?.name, partition: task.partition}
+      tables.push({...plainInfo(target.name, 0, 'key'), ...id, state: 'failed', error})
     }
   }
   return tables

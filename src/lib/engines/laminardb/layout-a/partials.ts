@@ -1,6 +1,6 @@
 import {mapConcurrently} from '../../../model/collections.js'
 import type {OpenOptions} from '../../../model/engine.js'
-import {filesUnder} from '../../../model/file-access.js'
+import {filesUnder, READS_AT_ONCE} from '../../../model/file-access.js'
 import type {Int64} from '../../../model/json.js'
 import type {Location} from '../../../model/location.js'
 import {sum} from '../../../model/quantities.js'
@@ -9,7 +9,6 @@ import {fileDigests, sha256} from '../digest.js'
 import {opaqueTable} from '../state/tables.js'
 
 const STORE = 'vnode-partials'
-const READS_AT_ONCE = 8
 
 /** What the separate state backend of 0.27 wrote for an epoch, if it shares the root. No manifest names these files. */
 export async function vnodePartials(root: Location, epoch: Int64, wants: OpenOptions['wants']): Promise<Table[]> {

@@ -2,8 +2,8 @@ import {latestComplete, unfinishedParts, unreadableParts, withWarnings} from '..
 import type {Checkpoint, CheckpointRoot, NeededFile, PruneRules} from '../../../model/checkpoint.js'
 import {mapConcurrently} from '../../../model/collections.js'
 import type {OpenOptions} from '../../../model/engine.js'
-import {damaged, hasCode} from '../../../model/errors.js'
-import {filesUnder, openNeeded, readIfPresent} from '../../../model/file-access.js'
+import {damaged, ignoring, unless} from '../../../model/errors.js'
+import {filesUnder, openNeeded, readIfPresent, READS_AT_ONCE} from '../../../model/file-access.js'
 import type {Location} from '../../../model/location.js'
 import type {Snapshot} from '../../../model/snapshot.js'
 import type {Entry} from '../../../model/storage.js'
@@ -14,8 +14,6 @@ import {type Manifest, parseManifest} from './manifest.js'
 import {openCheckpoint, type Stored} from './open.js'
 import {vnodePartials} from './partials.js'
 import {digitsIn, type Variant} from './variants.js'
-
-const READS_AT_ONCE = 8
 
 /** The files that carry one id. */
 interface Found {
@@ -78,13 +76,8 @@ export class LayoutARoot implements CheckpointRoot {
   }
 
   private async pointedId(): Promise<string | undefined> {
-    try {
-      const pointer = await readIfPresent(this.location.child(this.variant.pointer))
-      return pointer && this.variant.pointedId(pointer)
-    } catch (error) {
-      if (hasCode(error, 'DAMAGED')) return undefined
-      throw error
-    }
+    const pointer = await readIfPresent(this.location.child(this.variant.pointer)).catch(ignoring('DAMAGED'))
+    return pointer && unless(['DAMAGED'], () => this.variant.pointedId(pointer))
   }
 
   private async findFiles(): Promise<Found[]> {

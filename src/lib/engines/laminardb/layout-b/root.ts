@@ -2,7 +2,7 @@ import type {Checkpoint, CheckpointRoot} from '../../../model/checkpoint.js'
 import {groupBy, mapConcurrently} from '../../../model/collections.js'
 import type {Site} from '../../../model/engine.js'
 import {StatectlError, survivable} from '../../../model/errors.js'
-import {filesUnder, matchPathEnd} from '../../../model/file-access.js'
+import {filesUnder, matchPathEnd, READS_AT_ONCE} from '../../../model/file-access.js'
 import {toInt64, type Int64} from '../../../model/json.js'
 import type {Location} from '../../../model/location.js'
 import type {Entry} from '../../../model/storage.js'
@@ -10,7 +10,6 @@ import {ENGINE} from '../snapshot.js'
 import {committedCheckpoint, uncommittedCheckpoint} from './checkpoint.js'
 import {readDecisions, type Decisions} from './commits.js'
 
-const READS_AT_ONCE = 8
 const NODE_FILE = /^nodes\/\d+\/checkpoints\/(\d{20})\/(?:manifest\.json|node-data\.bin)$/
 const LEVELS = [
   String.raw`nodes(?:/\d+(?:/checkpoints(?:/(\d{20})(?:/manifest\.json|/node-data\.bin|/view-log\.bin)?)?)?)?`,

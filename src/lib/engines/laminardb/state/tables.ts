@@ -1,7 +1,7 @@
 import {jsonCodec} from '../../../codecs/basic.js'
 import {ANY, type Codec} from '../../../model/codec.js'
 import type {StatectlError} from '../../../model/errors.js'
-import type {ReadableTable, Table, TableInfo} from '../../../model/table.js'
+import {plainInfo, type ReadableTable, type Table} from '../../../model/table.js'
 import {parsed} from '../../../system/parse-json.js'
 
 /** Parsed, not passed through as text, so that a key compares as the string or number that it is. */
@@ -23,17 +23,13 @@ export function stateTable(
   diskBytes: number,
   parts: Partial<ReadableTable> & Pick<ReadableTable, 'scan'>,
 ): ReadableTable {
-  return {...infoOf(store, diskBytes), ...CODECS, state: 'readable', order: 'none', ...parts}
+  return {...plainInfo(store, diskBytes, 'none'), ...CODECS, state: 'readable', ...parts}
 }
 
 export function opaqueTable(store: string, diskBytes: number, digest: string, check?: () => Promise<void>): Table {
-  return {...infoOf(store, diskBytes), ...CODECS, state: 'opaque', keyless: true, digest, check}
+  return {...plainInfo(store, diskBytes, 'stored'), ...CODECS, state: 'opaque', keyless: true, digest, check}
 }
 
 export function brokenTable(store: string, diskBytes: number, error: StatectlError): Table {
-  return {...infoOf(store, diskBytes), ...CODECS, state: 'failed', error}
-}
-
-function infoOf(store: string, diskBytes: number): TableInfo {
-  return {store, partition: null, kind: 'key-value', order: 'stored', diskBytes, offsets: []}
+  return {...plainInfo(store, diskBytes, 'stored'), ...CODECS, state: 'failed', error}
 }

@@ -4,7 +4,7 @@ import {openNeeded, withFile} from '../../../model/file-access.js'
 import {Location} from '../../../model/location.js'
 import type {Memo} from '../../../model/memo.js'
 import type {Entry, FileReader} from '../../../model/storage.js'
-import type {Table} from '../../../model/table.js'
+import {plainInfo, type Table} from '../../../model/table.js'
 import {formatAge} from '../../../bytes/times.js'
 import {scanEntries} from './entries.js'
 import {checkHeader, HEADER_BYTES, parseIndex, type StoreIndex} from './index-file.js'
@@ -34,12 +34,7 @@ export async function openMmapStore(store: string, data: Location, dataEntry: En
   const fragmentation = usedBytes === 0 ? 0 : 1 - entries.valueBytes / usedBytes
   return {
     state: 'readable',
-    store,
-    partition: null,
-    kind: 'key-value',
-    order: 'key',
-    diskBytes: dataEntry.bytes + indexEntry.bytes,
-    offsets: [],
+    ...plainInfo(store, dataEntry.bytes + indexEntry.bytes, 'key'),
     facts: {format: 'MmapStateStore', indexShape: shape, usedBytes, fragmentation},
     warnings: doubts,
     async *scan(query) {

@@ -2,7 +2,7 @@ import {unsupported} from '../../../model/errors.js'
 import {bufferReader} from '../../../model/file-reader.js'
 import type {Location} from '../../../model/location.js'
 import type {FileReader} from '../../../model/storage.js'
-import type {Table} from '../../../model/table.js'
+import {plainInfo, type Table} from '../../../model/table.js'
 import {alignUp, Archive} from '../rkyv.js'
 import {Entries, scanEntries} from './entries.js'
 
@@ -36,12 +36,7 @@ export async function openStateSnapshot(store: string, location: Location): Prom
   const entries = inKeyOrder(readPairs(archive, root))
   return {
     state: 'readable',
-    store,
-    partition: null,
-    kind: 'key-value',
-    order: 'key',
-    diskBytes: archive.bytes.length,
-    offsets: [],
+    ...plainInfo(store, archive.bytes.length, 'key'),
     facts: {format: 'StateSnapshot', createdAt: Number(archive.bytes.readBigUInt64LE(root + 8) / 1_000_000n)},
     scan: (query) => scanEntries(entries, bufferReader(file, archive.bytes), query, false),
     estimate: async () => ({records: entries.count}),

@@ -1,7 +1,7 @@
 import {join} from 'node:path'
 import {inTransaction, type Backend} from '../../../../backends/backend.js'
 import {fileBackendNamed} from '../../../../backends/file-backends.js'
-import {notFound} from '../../../model/errors.js'
+import {notFound, toStatectlError} from '../../../model/errors.js'
 import type {StateOptions} from './api.js'
 import {buildData, holdsStores, openData, requireBackend, requireWhole, rootOf, WriterLock} from './directory.js'
 import {NO_STORES, readCatalog, writeHeader, type Catalog} from './format/catalog.js'
@@ -19,11 +19,15 @@ export interface Attachment {
 
 export function attach(location: string | Backend, options: StateOptions): Attachment {
   if (typeof location !== 'string') return attachBackend(location, options)
-  const root = rootOf(location)
-  if (!options.readOnly) return attachWriter(root, options)
-  requireWhole(root)
-  if (!holdsStores(root)) throw notFound(`${root} holds no statectl store`)
-  return {...viewData(join(root, DATA_DIRECTORY)), root}
+  try {
+    const root = rootOf(location)
+    if (!options.readOnly) return attachWriter(root, options)
+    requireWhole(root)
+    if (!holdsStores(root)) throw notFound(`${root} holds no statectl store`)
+    return {...viewData(join(root, DATA_DIRECTORY)), root}
+  } catch (error) {
+    throw toStatectlError(error)
+  }
 }
 
 function attachBackend(backend: Backend, {readOnly}: StateOptions): Attachment {

@@ -5,6 +5,7 @@ import {StatectlError} from '../../../model/errors.js'
 import {temporaryDirectory, type TemporaryDirectory} from '../../../system/temporary.js'
 import {backendOf, openData, type OpenData} from './directory.js'
 import {FORMAT_FILE} from './names.js'
+import {isWritable} from '../../../system/permissions.js'
 
 const ATTEMPTS = 5
 
@@ -99,13 +100,4 @@ export function renamed(error: unknown, copy: string, original: string): unknown
   if (!(error instanceof StatectlError)) return error
   const {code, message, hint, file} = error
   return new StatectlError(code, message.replace(copy, original), {hint, file: file?.replace(copy, original)})
-}
-
-function isWritable(path: string): boolean {
-  try {
-    accessSync(path, constants.W_OK)
-    return true
-  } catch {
-    return false
-  }
 }

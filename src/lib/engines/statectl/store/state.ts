@@ -1,6 +1,6 @@
 import type {Backend} from '../../../../backends/backend.js'
 import {MemoryBackend} from '../../../../backends/memory.js'
-import {toStatectlError, usage} from '../../../model/errors.js'
+import {usage} from '../../../model/errors.js'
 import {withPreset} from '../../../model/settings.js'
 import type {State, StateOptions, StoreOptions} from './api.js'
 import {attach, type Attachment} from './attachment.js'
@@ -24,7 +24,7 @@ export function openState(location: string | Backend, options: StateOptions = {}
   checkNames(options, STATE_OPTIONS)
   if (!location) throw usage('A location is a directory or a backend')
   if (!((options.maxUncommittedBytes ?? 0) >= 0)) throw usage('maxUncommittedBytes must be a number, and not negative')
-  return stateOn(attachNamingErrors(location, options), options)
+  return stateOn(attach(location, options), options)
 }
 
 export function stateOn(attachment: Attachment, options: StateOptions): State {
@@ -47,7 +47,7 @@ export function stateOn(attachment: Attachment, options: StateOptions): State {
     commit: (offsets = []) => stores.commitStores([...stores.handles.values()], offsets),
     rollback: () => stores.handles.forEach((handle) => handle.reset()),
     refresh() {
-      if (options.readOnly) stores.reattach(() => attachNamingErrors(attachment.root ?? attachment.backend, options))
+      if (options.readOnly) stores.reattach(() => attach(attachment.root ?? attachment.backend, options))
     },
     metrics: () => stores.metrics(),
     close: () => stores.close(),
@@ -83,12 +83,4 @@ function checkNames<Options extends object>(options: Options, names: readonly st
   const unknown = Object.entries(options).find(([name, value]) => value !== undefined && !names.includes(name))
   if (unknown) throw usage(`There is no option "${unknown[0]}" here`, `The options are ${names.join(', ')}.`)
   return options
-}
-
-function attachNamingErrors(location: string | Backend, options: StateOptions): Attachment {
-  try {
-    return attach(location, options)
-  } catch (error) {
-    throw typeof location === 'string' ? toStatectlError(error) : error
-  }
 }

@@ -7,17 +7,11 @@ import type {TableProperties} from './table/properties.js'
 
 const CONCURRENT_FAMILIES = 4
 
-export interface FamilyStatistics {
-  /** Stored entries of every type, with overwritten values and deletions. */
-  readonly entries: number
-  /** Range deletions among them. */
-  readonly deletions: number
-  readonly mergeOperands: number
-  /** Of the stored keys and values, before compression; but blobs count as they are stored. */
-  readonly rawBytes: number
-  /** Those in use, as RocksDB spells them: `Snappy`, `LZ4`, `ZSTD`. Empty when no file is compressed. */
-  readonly compressions: readonly string[]
-}
+/** Summed over a family's files and memtable. Blobs count as they are stored, and `NoCompression` is left out. */
+export type FamilyStatistics = Pick<
+  TableProperties,
+  'entries' | 'deletions' | 'mergeOperands' | 'rawBytes' | 'compressions'
+>
 
 export function summariseFamily(
   all: readonly TableProperties[],

@@ -1,7 +1,7 @@
 import {realpathSync} from 'node:fs'
 import {isAbsolute, resolve} from 'node:path'
 import {fileURLToPath} from 'node:url'
-import {StatectlError, usage} from '../../lib/model/errors.js'
+import {StatectlError, tried, usage} from '../../lib/model/errors.js'
 import {Location} from '../../lib/model/location.js'
 import {DirectoryStorage} from './directory.js'
 import type {S3Settings, StorageSettings} from './settings.js'
@@ -42,19 +42,11 @@ async function locateInBucket(address: string, scheme: string, settings: S3Setti
 }
 
 function realPathOrSame(path: string): string {
-  try {
-    return realpathSync.native(path)
-  } catch {
-    return path
-  }
+  return tried(() => realpathSync.native(path)) ?? path
 }
 
 /** Flink writes `file:` paths with no percent-encoding, so one that does not decode is taken as it stands. */
 function pathOfFileUrl(url: string): string {
   const literal = url.replace(/^file:(\/\/(localhost)?(?=\/))?/i, '')
-  try {
-    return /%[0-9a-f]{2}/i.test(url) ? fileURLToPath(url) : literal
-  } catch {
-    return literal
-  }
+  return tried(() => (/%[0-9a-f]{2}/i.test(url) ? fileURLToPath(url) : literal)) ?? literal
 }

@@ -1,5 +1,5 @@
-import {accessSync, constants, existsSync, realpathSync, statSync} from 'node:fs'
-import {basename, dirname, join, resolve, sep} from 'node:path'
+import {accessSync, constants, existsSync, statSync} from 'node:fs'
+import {dirname, join, resolve, sep} from 'node:path'
 import type {Context} from '../model/context.js'
 import {notFound, refused, usage} from '../model/errors.js'
 import {formatCount} from '../model/quantities.js'
@@ -8,6 +8,7 @@ import {type Baseline, counterpart, notABaseline, readBaseline} from './baseline
 import {mostKeys, type PackedRecords} from './dataset.js'
 import type {BenchReport} from './report.js'
 import {BUILT_IN_BACKENDS, chooseWorkloads, DEFAULTS, type Settings, type WorkloadName} from './settings.js'
+import {realPathOf} from '../system/free-space.js'
 
 /** What the user asked for. Whatever is absent has a default. */
 export interface BenchRequest extends Partial<Settings> {
@@ -121,14 +122,8 @@ function requireWritable(file: string): void {
 }
 
 function requireOutside(source: string, targets: readonly (string | undefined)[]): void {
-  const inside = join(canonical(existsSync(source) ? source : source.replace(/@[^/]*$/, '')), sep)
-  const target = targets.find((path) => path !== undefined && join(canonical(path), sep).startsWith(inside))
+  const inside = join(realPathOf(existsSync(source) ? source : source.replace(/@[^/]*$/, '')), sep)
+  const target = targets.find((path) => path !== undefined && join(realPathOf(path), sep).startsWith(inside))
   if (target === undefined) return
   throw refused(`${target} is inside ${source}, which bench never changes`, 'Choose a place beside it.')
-}
-
-/** With links resolved as far as the path exists. */
-function canonical(path: string): string {
-  const absolute = resolve(path)
-  return existsSync(absolute) ? realpathSync(absolute) : join(canonical(dirname(absolute)), basename(absolute))
 }

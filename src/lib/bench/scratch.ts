@@ -3,7 +3,7 @@ import {existsSync, mkdirSync, mkdtempSync, rmdirSync, rmSync, statSync} from 'n
 import {dirname, join, resolve} from 'node:path'
 import {locate} from '../../backends/storage/locate.js'
 import type {StorageSettings} from '../../backends/storage/settings.js'
-import {usage} from '../model/errors.js'
+import {tried, usage} from '../model/errors.js'
 import type {Location} from '../model/location.js'
 
 const PREFIX = 'statectl-bench-'
@@ -56,10 +56,7 @@ export function removeTree(path: string): void {
   rmSync(path, {recursive: true, force: true, maxRetries: 3})
 }
 
+/** Leaves a directory where something else has been put since, such as the report. */
 function removeIfEmpty(innermost: string, outermost: string): void {
-  try {
-    for (let made = innermost; made.length >= outermost.length; made = dirname(made)) rmdirSync(made)
-  } catch {
-    // Something else has been put there since, such as the report.
-  }
+  for (let made = innermost; made.length >= outermost.length; made = dirname(made)) tried(() => rmdirSync(made))
 }

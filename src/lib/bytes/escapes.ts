@@ -1,8 +1,6 @@
+import {tried} from '../model/errors.js'
+
 /** Undoes `%XX`, once. Text that is not validly escaped stays as it is. */
 export function decodeEscapes(text: string): string {
-  try {
-    return decodeURIComponent(text)
-  } catch {
-    return text
-  }
+  return tried(() => decodeURIComponent(text)) ?? text
 }

@@ -1,7 +1,7 @@
 import {isUtf8} from 'node:buffer'
 import {utf8Of} from '../model/bytes.js'
 import {ANY, type Codec} from '../model/codec.js'
-import {usage, type StatectlError} from '../model/errors.js'
+import {type StatectlError, tried, usage} from '../model/errors.js'
 import {RawJson, readInt64} from '../model/json.js'
 import {requireHeapToParse} from '../system/parse-json.js'
 
@@ -104,10 +104,5 @@ export function parseFloatingPoint(text: string): number {
 
 export function isJson(text: string): boolean {
   requireHeapToParse(text)
-  try {
-    JSON.parse(text)
-    return true
-  } catch {
-    return false
-  }
+  return tried((): unknown => JSON.parse(text)) !== undefined
 }

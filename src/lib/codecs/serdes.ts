@@ -4,6 +4,7 @@ import {countItem} from '../model/heap.js'
 import {isJsonObject, readInt64, stringifyJson, type Json} from '../model/json.js'
 import {parseJson} from '../system/parse-json.js'
 import {integerCodec, longCodec, misfit, parseFloatingPoint} from './basic.js'
+import {tried} from '../model/errors.js'
 
 // The rest of the serdes that come with Kafka.
 
@@ -112,11 +113,8 @@ export function windowedCodec(prefix: CodecFamily, times: readonly string[], inn
 
 /** JSON from the command line. Text that is not JSON is a string. */
 export function parseTyped(text: string): Json {
-  try {
-    return parseJson(text)
-  } catch {
-    return text
-  }
+  const json = tried(() => parseJson(text))
+  return json === undefined ? text : json
 }
 
 /** Whatever runs a user's code is custom. */

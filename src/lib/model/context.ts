@@ -21,6 +21,18 @@ export interface Context {
   progress(label: string, unit: ProgressUnit, total?: number): Progress
 }
 
+/** The same context, but for `changes`. */
+export function contextWith<Changes extends object>(context: Context, changes: Changes): Context & Changes {
+  return {
+    signal: context.signal,
+    note: (message) => context.note(message),
+    warn: (message) => context.warn(message),
+    fail: (error) => context.fail(error),
+    progress: (...what) => context.progress(...what),
+    ...changes,
+  }
+}
+
 /** For callers with no terminal: says nothing, and turns a recorded failure into a thrown one. */
 export function silentContext(signal: AbortSignal = new AbortController().signal): Context {
   return {

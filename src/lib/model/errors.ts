@@ -81,6 +81,15 @@ export function unless<T>(codes: readonly string[], work: () => T): T | undefine
   }
 }
 
+/** Undefined where `work` throws, whatever the reason. */
+export function tried<T>(work: () => T): T | undefined {
+  try {
+    return work()
+  } catch {
+    return undefined
+  }
+}
+
 /** As `unless`, for a promise's `catch`. */
 export function ignoring(...codes: string[]): (error: unknown) => undefined {
   return (error) => {

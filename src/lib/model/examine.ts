@@ -17,6 +17,8 @@ export interface Advice {
   /** For where `compact` cannot help. */
   readonly deadSpace?: string
   readonly staleCheckpoint?: string
+  /** Why `compact` refuses, and the words that lead up to a command that makes a copy. */
+  readonly notCompacted?: {readonly reason: string; readonly instead: string}
 }
 
 /** A table as the monitor saw it. It has a `changelog` only where a broker was asked. */

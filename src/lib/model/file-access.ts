@@ -21,12 +21,12 @@ export function readStart(location: Location, length: number, bytes?: number): P
 }
 
 /** Opens a file that a manifest names, whose absence is therefore damage. */
-export async function openNeeded(location: Location): Promise<FileReader> {
-  try {
-    return await location.open()
-  } catch (error) {
-    throw hasCode(error, 'NOT_FOUND') ? damaged(location, 'is missing', error) : error
-  }
+export function openNeeded(location: Location, bytes?: number): Promise<FileReader> {
+  return location.open(bytes).catch((error) => missing(location, error))
+}
+
+export function missing(location: Location, error: unknown): never {
+  throw hasCode(error, 'NOT_FOUND') ? damaged(location, 'is missing', error) : error
 }
 
 /** Opens a needed file again and again, for one that is checked and then read. A small one is fetched only once. */

@@ -36,8 +36,6 @@ export interface Snapshot {
   readonly problems?: readonly StatectlError[]
   /** What to give the engine's writer. Absent where nothing can be locked or changed, as inside a checkpoint. */
   readonly heldAt?: Location
-  /** The engine's own reason, where it has no writer. */
-  readonly whyNotCompacted?: StatectlError
   /** The stores whose migration is unfinished, or whose old data is still kept. */
   readonly migrationsBegun?: readonly string[]
   readonly examination?: () => Promise<ExamineCapability>

@@ -12,6 +12,8 @@ import {openRootOrSnapshot, warningsOf} from '../operations/open/open.js'
 import {summariseTable} from '../operations/table-summary.js'
 import {diskSpace} from '../system/free-space.js'
 import type {Failure, LocationSample, RootSample, TableSample} from './sample.js'
+import type {LagMeter} from '../broker/lag.js'
+import {lagsOf} from '../broker/table-lag.js'
 
 export type Opened = Awaited<ReturnType<typeof openRootOrSnapshot>>
 
@@ -110,4 +112,13 @@ async function observeRoot(root: CheckpointRoot): Promise<RootSample> {
 
 async function diskOf({localPath}: Location): Promise<LocationSample['disk']> {
   return localPath === undefined ? undefined : diskSpace(localPath)
+}
+
+export async function samplesWithLag(looks: readonly Look[], meter: LagMeter): Promise<LocationSample[]> {
+  const changelogs = looks.flatMap((look) => look.changelogs)
+  const lags = (await lagsOf(changelogs, meter)).values()
+  return looks.map(({sample}) => ({
+    ...sample,
+    tables: sample.tables.map((table) => ({...table, ...lags.next().value})),
+  }))
 }

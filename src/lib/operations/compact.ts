@@ -1,13 +1,15 @@
 import type {Compaction} from '../model/change.js'
 import {mapConcurrently} from '../model/collections.js'
 import type {Context} from '../model/context.js'
-import {StatectlError, survivable} from '../model/errors.js'
+import {refused, StatectlError, survivable} from '../model/errors.js'
 import {sum} from '../model/quantities.js'
 import {tableName, type Table} from '../model/table.js'
 import {carryOut, withHold} from '../rewrite/driver.js'
 import type {Access} from './open/access.js'
 import {withSnapshot} from './open/open.js'
 import {inPlace} from './open/writable.js'
+import {ENGINES} from '../engines/registry.js'
+import {commandLine} from '../model/shell.js'
 
 /** What was rewritten as one: a table, or a file that holds several. */
 export interface CompactedUnit {
@@ -30,7 +32,9 @@ export interface CompactionReport {
 export function compact(address: string, access: Access, dryRun: boolean, context: Context): Promise<CompactionReport> {
   return withSnapshot(address, access, context, async (snapshot) => {
     const {engine, location, tables} = snapshot
-    if (snapshot.whyNotCompacted) throw snapshot.whyNotCompacted
+    const why = ENGINES.find(({name}) => name === engine)?.advice.notCompacted
+    const copy = commandLine('migrate', location, '--to', 'DEST', '--backend', 'mmap')
+    if (why) throw refused(`${location} ${why.reason}`, `${why.instead}: ${copy}`)
     const writable = await inPlace(snapshot)
     if (!writable) {
       throw new StatectlError('UNSUPPORTED', `${location} holds ${engine} state that statectl cannot compact`, {

@@ -7,7 +7,7 @@ import type {Context} from '../model/context.js'
 import {hasCode, notFound, survivable, usage} from '../model/errors.js'
 import type {Int64} from '../model/json.js'
 import {keyAt} from '../model/records.js'
-import {scanTable, storeName, type Table, tableName} from '../model/table.js'
+import {scanTable, storeName, type Table, type TableId, tableName} from '../model/table.js'
 import type {Access} from './open/access.js'
 import {withInstances} from './open/instances.js'
 import {compareTables} from './open/open.js'
@@ -23,11 +23,8 @@ export interface LocateRequest {
 }
 
 /** A copy of the key's partition, or a store with no partitions that has the key. */
-export interface Holder {
+export interface Holder extends TableId {
   readonly location: string
-  readonly application?: string
-  readonly store: string
-  readonly partition: number | null
   /** As stored. Null where it is not known, or there are several. */
   readonly offset: Int64 | null
   /** Null when the store cannot be read. */

@@ -1,5 +1,5 @@
 import type {Change, Edit, Intent} from '../model/change.js'
-import type {Context} from '../model/context.js'
+import {type Context, contextWith} from '../model/context.js'
 import {unsupported} from '../model/errors.js'
 import type {Location} from '../model/location.js'
 import type {Outcome} from '../model/outcome.js'
@@ -9,6 +9,8 @@ import {dropKept, revertKept} from './journal/kept.js'
 import {freeBytes, requireFreeSpace} from '../system/free-space.js'
 import {ComparingCopier} from './copier.js'
 import {publish} from './publish.js'
+
+type Cleanup = Parameters<HoldContext['onRelease']>[0]
 
 /** A location, and the writer of its engine. */
 export interface Writable {
@@ -22,7 +24,7 @@ export async function withHold<T>(
   context: Context,
   work: (hold: Hold) => Promise<T>,
 ): Promise<T> {
-  const cleanups: (() => void | Promise<void>)[] = []
+  const cleanups: Cleanup[] = []
   const release = async (): Promise<void> => {
     try {
       await cleanups.pop()?.()
@@ -30,14 +32,7 @@ export async function withHold<T>(
       if (cleanups.length > 0) await release()
     }
   }
-  const held: HoldContext = {
-    signal: context.signal,
-    note: (message) => context.note(message),
-    warn: (message) => context.warn(message),
-    fail: (error) => context.fail(error),
-    progress: (...what) => context.progress(...what),
-    onRelease: (cleanup) => cleanups.push(cleanup),
-  }
+  const held: HoldContext = contextWith(context, {onRelease: (cleanup: Cleanup) => void cleanups.push(cleanup)})
   try {
     return await work(await writer.hold(location, intent, held))
   } finally {

@@ -1,6 +1,6 @@
 import {isUtf8} from 'node:buffer'
 import {readFileSync} from 'node:fs'
-import {usage} from '../model/errors.js'
+import {tried, usage} from '../model/errors.js'
 
 /** Node puts U+FFFD for bytes that are not UTF-8, so two keys would arrive as one. Only Linux shows what was typed. */
 export function requireUnicode(argv: readonly string[]): void {
@@ -15,9 +15,5 @@ export function requireUnicode(argv: readonly string[]): void {
 function wasTypedAsUtf8(): boolean {
   // npx is a Node program too, and has already replaced such bytes.
   if (process.env.npm_command === 'exec') return false
-  try {
-    return isUtf8(readFileSync('/proc/self/cmdline'))
-  } catch {
-    return false
-  }
+  return tried(() => isUtf8(readFileSync('/proc/self/cmdline'))) ?? false
 }

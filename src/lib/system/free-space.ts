@@ -1,6 +1,6 @@
-import {existsSync} from 'node:fs'
+import {existsSync, realpathSync} from 'node:fs'
 import {statfs} from 'node:fs/promises'
-import {dirname, resolve} from 'node:path'
+import {dirname, join, relative, resolve} from 'node:path'
 import {StatectlError} from '../model/errors.js'
 import {formatBytes} from '../model/quantities.js'
 
@@ -9,6 +9,12 @@ export function nearestExisting(path: string): string {
   let existing = resolve(path)
   while (!existsSync(existing)) existing = dirname(existing)
   return existing
+}
+
+/** Absolute, with links resolved as far as the path exists. */
+export function realPathOf(path: string): string {
+  const existing = nearestExisting(path)
+  return join(realpathSync(existing), relative(existing, path))
 }
 
 /** For the file system of a path, which need not exist. Undefined where it does not say. */

@@ -1,6 +1,6 @@
 import {setTimeout as sleep} from 'node:timers/promises'
 import {decodeEscapes} from '../../bytes/escapes.js'
-import {hasCode, StatectlError, usage} from '../../model/errors.js'
+import {hasCode, StatectlError, tried, usage} from '../../model/errors.js'
 import {isJsonObject} from '../../model/json.js'
 
 /** For one schema, with all its tries. */
@@ -104,11 +104,7 @@ export class RegistryClient {
 }
 
 function parsed(text: string): unknown {
-  try {
-    return JSON.parse(text)
-  } catch {
-    return undefined
-  }
+  return tried((): unknown => JSON.parse(text))
 }
 
 function isSchema(body: unknown): body is RegisteredSchema {

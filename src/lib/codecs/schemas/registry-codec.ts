@@ -1,6 +1,6 @@
 import type {Codec, Item} from '../../model/codec.js'
 import {mapConcurrently} from '../../model/collections.js'
-import {messageOf, StatectlError} from '../../model/errors.js'
+import {messageOf, StatectlError, tried} from '../../model/errors.js'
 import {stringifyJson, undecoded, type Json} from '../../model/json.js'
 import {shortened} from '../../model/quantities.js'
 import {jsonCodec} from '../basic.js'
@@ -74,12 +74,10 @@ class RegistryReading implements Reading {
 
   /** A codec writes no header, so it cannot make the like of an item that needs one. */
   writerOf(item: Item | undefined): {frame: Buffer; schema: Schema} | undefined {
-    try {
+    return tried(() => {
       const found = item && (!item.frame || isLikelyFramed(item.bytes)) ? this.unframe(item.bytes) : undefined
       return found && {frame: item!.bytes.subarray(0, found.start), schema: found.schema}
-    } catch {
-      return undefined
-    }
+    })
   }
 
   private unframe(bytes: Buffer): ReturnType<Unframe> {

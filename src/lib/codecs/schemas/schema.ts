@@ -1,7 +1,7 @@
 import {readFileSync} from 'node:fs'
 import {utf8Of} from '../../model/bytes.js'
 import {ANY, type Codec, type CodecFamily, type Item} from '../../model/codec.js'
-import {hasCode, messageOf, StatectlError, usage} from '../../model/errors.js'
+import {hasCode, messageOf, StatectlError, tried, usage} from '../../model/errors.js'
 import {countItem, TooLarge} from '../../model/heap.js'
 import {isJsonObject, type Json} from '../../model/json.js'
 import {shortened} from '../../model/quantities.js'
@@ -84,11 +84,7 @@ export function fileReading(schema: Schema, frameBytes: (bytes: Buffer) => numbe
   return {
     read: (bytes) => split(bytes).value,
     writerOf(item) {
-      try {
-        return {frame: item ? item.bytes.subarray(0, split(item.bytes).start) : Buffer.alloc(0), schema}
-      } catch {
-        return undefined
-      }
+      return tried(() => ({frame: item ? item.bytes.subarray(0, split(item.bytes).start) : Buffer.alloc(0), schema}))
     },
   }
 }

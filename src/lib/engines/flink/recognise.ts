@@ -1,7 +1,7 @@
 import {realpathSync} from 'node:fs'
 import {mapConcurrently} from '../../model/collections.js'
 import type {Site} from '../../model/engine.js'
-import {hasCode} from '../../model/errors.js'
+import {hasCode, tried} from '../../model/errors.js'
 import {readStart} from '../../model/file-access.js'
 import {Location} from '../../model/location.js'
 import type {Entry, Storage} from '../../model/storage.js'
@@ -46,11 +46,7 @@ async function search({storage}: Location, entries: readonly Entry[], levels: nu
 }
 
 export function isLink({localPath}: Location): boolean {
-  try {
-    return localPath !== undefined && realpathSync.native(localPath) !== localPath
-  } catch {
-    return false
-  }
+  return tried(() => localPath !== undefined && realpathSync.native(localPath) !== localPath) ?? false
 }
 
 /** Parquet data sets have a `_metadata` too. One that is cut short or overwritten is still Flink's by its directory. */

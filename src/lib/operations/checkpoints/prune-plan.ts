@@ -6,9 +6,9 @@ import {ignoring, refused, StatectlError} from '../../model/errors.js'
 import {formatBytes, plural, someOf, sum} from '../../model/quantities.js'
 import type {Entry} from '../../model/storage.js'
 import {Inventory} from './inventory.js'
-import {checkpointNamer} from './jobs.js'
 import {reasonsToKeep, type Candidate, type RetentionPolicy} from './retention.js'
 import {survey, type Survey} from './survey.js'
+import {checkpointNamer} from '../open/choose-checkpoint.js'
 
 export interface PrunePolicy extends RetentionPolicy {
   /** Milliseconds. At 0, nothing counts as young, whatever the clocks say. */

@@ -7,10 +7,9 @@ import {StatectlError} from '../../model/errors.js'
 import {plural, sum} from '../../model/quantities.js'
 import type {Shard} from '../../model/shard.js'
 import type {Access} from '../open/access.js'
-import {chooseCheckpoint} from '../open/choose-checkpoint.js'
+import {checkpointNamer, chooseCheckpoint} from '../open/choose-checkpoint.js'
 import {openCheckpointRoot, openOptions} from '../open/open.js'
 import {Inventory} from './inventory.js'
-import {checkpointNamer} from './jobs.js'
 
 export interface VerifyOptions {
   readonly deep?: boolean

@@ -50,3 +50,10 @@ function offerIds(checkpoints: readonly Checkpoint[]): string {
   const newest = checkpoints.slice(-IDS_SHOWN).map(({id, status}) => (status === 'complete' ? id : `${id} (${status})`))
   return newest.length === 0 ? 'It holds no checkpoints.' : `The newest: ${newest.join(', ')}. Name one as ROOT@ID.`
 }
+
+/** Names checkpoints in a report: by id, or as `JOB/ID` where the id alone would fit several. */
+export function checkpointNamer(checkpoints: readonly Checkpoint[]): (checkpoint: Checkpoint) => string {
+  const uses = new Map<string, number>()
+  for (const {id} of checkpoints) uses.set(id, (uses.get(id) ?? 0) + 1)
+  return (checkpoint) => ((uses.get(checkpoint.id) ?? 0) > 1 ? qualifiedId(checkpoint) : checkpoint.id)
+}

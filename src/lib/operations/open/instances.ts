@@ -1,4 +1,4 @@
-import type {Context} from '../../model/context.js'
+import {type Context, contextWith} from '../../model/context.js'
 import {survivable} from '../../model/errors.js'
 import type {Snapshot} from '../../model/snapshot.js'
 import type {TableId} from '../../model/table.js'
@@ -25,7 +25,9 @@ export async function withInstances<Result>(
   try {
     for (const address of distinct) {
       try {
-        const {snapshot, everyTable} = await openSelection(address, access, naming(address, context))
+        // Instances have tables of the same names, so a warning must say which one it is about.
+        const naming = contextWith(context, {warn: (message: string) => context.warn(`${address}: ${message}`)})
+        const {snapshot, everyTable} = await openSelection(address, access, naming)
         instances.push({address, snapshot})
         offered.push(everyTable)
       } catch (error) {
@@ -39,16 +41,5 @@ export async function withInstances<Result>(
     return await work(instances)
   } finally {
     for (const {snapshot} of instances) await snapshot.close?.()
-  }
-}
-
-/** Instances have tables of the same names, so a warning must say which one it is about. */
-function naming(address: string, context: Context): Context {
-  return {
-    signal: context.signal,
-    note: (message) => context.note(message),
-    warn: (message) => context.warn(`${address}: ${message}`),
-    fail: (error) => context.fail(error),
-    progress: (...what) => context.progress(...what),
   }
 }

@@ -2,6 +2,7 @@ import {requireHeap} from '../../model/heap.js'
 import {stringifyJson, type Json} from '../../model/json.js'
 import type {Matches} from './query.js'
 import type {Row} from './row-decoder.js'
+import {IDENTITY_FIELDS} from '../../model/records.js'
 
 /** Always all of them, since the header is written before any record is seen. */
 export const CSV_COLUMNS = [
@@ -11,13 +12,7 @@ export const CSV_COLUMNS = [
   'value',
   'timestamp',
   'validTo',
-  'windowStart',
-  'windowEnd',
-  'seq',
-  'sessionStart',
-  'sessionEnd',
-  'namespace',
-  'mapKey',
+  ...IDENTITY_FIELDS,
   'expiresAt',
   'headers',
   'scope',

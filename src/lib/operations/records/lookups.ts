@@ -44,13 +44,9 @@ export function history(
 /** One key's versions in time order, table by table. */
 async function* queryHistory(snapshot: Snapshot, query: HistoryQuery, context: Context): AsyncGenerator<Matches> {
   const versions: {decoder: RowDecoder; record: StateRecord}[] = []
-  for await (const {decoder, batch} of queryRecords(
-    snapshot,
-    {...query, allVersions: true, limit: undefined},
-    context,
-  )) {
+  const everyVersion = {...query, allVersions: true, limit: undefined}
+  for await (const {decoder, batch} of queryRecords(snapshot, everyVersion, context))
     for (let index = 0; index < batch.count; index++) versions.push({decoder, record: recordAt(batch, index)})
-  }
   const direction = query.order === 'asc' ? 1 : -1
   let remaining = query.limit ?? Infinity
   for (const [decoder, found] of groupBy(versions, ({decoder}) => decoder)) {

@@ -1,5 +1,5 @@
 import type {Codec} from '../../model/codec.js'
-import type {Context} from '../../model/context.js'
+import {type Context, contextWith} from '../../model/context.js'
 import {usage, type StatectlError} from '../../model/errors.js'
 import {plural, someOf} from '../../model/quantities.js'
 import {filterRecords, isDelete} from '../../model/records.js'
@@ -133,13 +133,7 @@ class ExportJob {
       this.failures.push(error)
       context.fail(error)
     }
-    const watching: Context = {
-      signal: context.signal,
-      note: (message) => context.note(message),
-      warn: (message) => context.warn(message),
-      progress: (...what) => context.progress(...what),
-      fail,
-    }
+    const watching = contextWith(context, {fail})
     const query = {...this.query, deletes: this.query.allVersions}
     for await (const {decoder, batch} of queryRecords(this.snapshot, query, watching, this.choice)) {
       const {table, codecs} = decoder

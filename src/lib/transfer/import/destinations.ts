@@ -1,4 +1,4 @@
-import {messageOf, StatectlError} from '../../model/errors.js'
+import {messageOf, StatectlError, tried} from '../../model/errors.js'
 import {isJsonObject, RawJson} from '../../model/json.js'
 import {checkSettings} from '../../model/settings.js'
 import type {Kind, Table} from '../../model/table.js'
@@ -50,12 +50,7 @@ export function destinationOf({cells}: InputRow, {at}: Columns, syntax: Input['s
 
 /** The tables that a Parquet export lists in its footer. */
 export function emptyDestinations(listed: string): Destination[] {
-  let entries: unknown
-  try {
-    entries = JSON.parse(listed)
-  } catch {
-    entries = undefined
-  }
+  const entries = tried((): unknown => JSON.parse(listed))
   if (!Array.isArray(entries)) throw new RowProblem('its list of empty tables is damaged')
   return entries.map((entry: unknown) => {
     if (!isJsonObject(entry) || typeof entry.store !== 'string' || typeof entry.stamp !== 'string')

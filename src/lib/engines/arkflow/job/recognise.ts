@@ -3,7 +3,6 @@ import type {OpenOptions, Site} from '../../../model/engine.js'
 import {matchPathEnd, readStart} from '../../../model/file-access.js'
 import type {Location} from '../../../model/location.js'
 import type {Snapshot} from '../../../model/snapshot.js'
-import {arkflowSnapshot} from '../snapshot.js'
 import {parseManifest} from './manifest.js'
 import {JobRoot} from './root.js'
 import {namespaceTables} from './tables.js'
@@ -36,7 +35,7 @@ export async function openLoneFile({location, entry, children}: Site): Promise<S
   const start = await startOf(file)
   const isState = /^\s*\{\s*"format_version"\s*:\s*\d+\s*,\s*"entries"\s*:\s*\[\s*(?:\]|\{\s*"namespace")/.test(start)
   if (isState)
-    return arkflowSnapshot({location: location.toString(), tables: await namespaceTables([{location: file}])})
+    return {engine: 'arkflow', location: location.toString(), tables: await namespaceTables([{location: file}])}
   if (!beginsLikeManifest(start)) return undefined
   const {snapshots, offsets, facts} = parseManifest(file, await file.read())
   const node = matchPathEnd(file, String.raw`(?:checkpoints|savepoints)/[^/]+/manifests/[^/]+`).at(0)
@@ -45,13 +44,14 @@ export async function openLoneFile({location, entry, children}: Site): Promise<S
     expected,
   }))
   const warnings = node ? ["This is one node's part of a checkpoint, which may lack the state of other nodes."] : []
-  return arkflowSnapshot({
+  return {
+    engine: 'arkflow',
     location: location.toString(),
     tables: await namespaceTables(files),
     offsets,
     facts,
     warnings,
-  })
+  }
 }
 
 async function idOf(root: Location, directory: string): Promise<string> {

@@ -11,7 +11,6 @@ import {notFound} from '../../../model/errors.js'
 import {filesUnder, readIfPresent, READS_AT_ONCE} from '../../../model/file-access.js'
 import type {Location} from '../../../model/location.js'
 import type {Entry} from '../../../model/storage.js'
-import {arkflowSnapshot, ENGINE} from '../snapshot.js'
 import {parseManifest, type Manifest} from './manifest.js'
 import {surveyStateFile} from './state-file.js'
 import {namespaceTables} from './tables.js'
@@ -26,7 +25,7 @@ type Files = readonly (readonly [string, Entry])[]
 
 /** The checkpoints and savepoints of ArkFlow jobs. A valid manifest marks one as complete. */
 export class JobRoot implements CheckpointRoot {
-  readonly engine = ENGINE
+  readonly engine = 'arkflow'
   readonly pruning: PruneRules = {isSweepable: (path) => OWN_FILE.test(path) || UNFINISHED_WRITE.test(path)}
 
   constructor(
@@ -118,7 +117,13 @@ export class JobRoot implements CheckpointRoot {
         bytes: expected.bytes,
         check: () => surveyStateFile(file, expected),
       })),
-      open: async ({memo}) => arkflowSnapshot({location, tables: await namespaceTables(files, memo), offsets, facts}),
+      open: async ({memo}) => ({
+        engine: 'arkflow',
+        location,
+        tables: await namespaceTables(files, memo),
+        offsets,
+        facts,
+      }),
     }
   }
 

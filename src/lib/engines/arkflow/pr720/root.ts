@@ -7,7 +7,6 @@ import type {Location} from '../../../model/location.js'
 import type {Entry} from '../../../model/storage.js'
 import {JsonNode} from '../../../system/json-node.js'
 import {decodeEscapes} from '../../../bytes/escapes.js'
-import {arkflowSnapshot, ENGINE} from '../snapshot.js'
 import {scanStateObject, stateObjectTable} from './state-object.js'
 
 const DIRECTORY = /^chk-\d{20}$/
@@ -39,7 +38,7 @@ async function isRoot(location: Location, children: readonly Entry[]): Promise<b
 
 function rootAt(location: Location, pointedAt?: string): CheckpointRoot {
   return {
-    engine: ENGINE,
+    engine: 'arkflow',
     location,
     pointedAt,
     pruning: {isSweepable: (path) => OWN_FILE.test(path)},
@@ -81,7 +80,7 @@ async function loadCheckpoint(root: Location, digits: string, own: Map<string, E
       facts: {state},
       warnings:
         state === 'Completed' ? [] : [`Checkpoint ${id} is ${state}, so it may lack the state of some operators.`],
-      open: async () => arkflowSnapshot({location, tables}),
+      open: async () => ({engine: 'arkflow', location, tables}),
     }
   } catch (error) {
     return {...identity, createdAt: null, ...unreadableParts(error)}

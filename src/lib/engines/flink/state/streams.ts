@@ -1,9 +1,10 @@
-import {damaged, hasCode, StatectlError} from '../../../model/errors.js'
+import {damaged, StatectlError} from '../../../model/errors.js'
 import {bufferReader, checkRange} from '../../../model/file-reader.js'
 import type {Location} from '../../../model/location.js'
 import type {FileReader} from '../../../model/storage.js'
 import {blame} from '../binary/input.js'
 import type {FileStream, Stream} from '../metadata/model.js'
+import {missing, openNeeded, withFile} from '../../../model/file-access.js'
 
 /** Opens the streams that one `_metadata` names, each as a file of its own. */
 export class Streams {
@@ -28,15 +29,10 @@ export class Streams {
     return openRange(location, stream)
   }
 
-  async use<T>(stream: Stream, work: (file: FileReader) => Promise<T>): Promise<T> {
-    const file = await this.open(stream)
-    try {
-      return await work(file)
-    } catch (error) {
-      throw blame(file.address, error)
-    } finally {
-      await file.close()
-    }
+  use<T>(stream: Stream, work: (file: FileReader) => Promise<T>): Promise<T> {
+    return withFile(this.open(stream), work).catch((error) => {
+      throw blame(this.addressOf(stream), error)
+    })
   }
 
   async *reading<T>(stream: Stream, read: (file: FileReader) => AsyncIterable<T>): AsyncGenerator<T> {
@@ -53,11 +49,8 @@ export class Streams {
 
 /** A whole file of the recorded size, or a segment of a merged one. */
 export async function openRange(location: Location, range: Pick<FileStream, 'start' | 'bytes'>): Promise<FileReader> {
-  const missing = (error: unknown): never => {
-    throw hasCode(error, 'NOT_FOUND') ? damaged(location, 'is missing', error) : error
-  }
   const isSegment = range.start !== undefined
-  const file = await location.open(isSegment ? undefined : range.bytes).catch(missing)
+  const file = await openNeeded(location, isSegment ? undefined : range.bytes)
   const {start = 0, bytes = file.bytes} = range
   if (isSegment ? start + bytes > file.bytes : bytes !== file.bytes) {
     await file.close()
@@ -68,7 +61,7 @@ export async function openRange(location: Location, range: Pick<FileStream, 'sta
     bytes,
     async read(offset, length) {
       checkRange({address: file.address, bytes}, offset, length)
-      return file.read(start + offset, length).catch(missing)
+      return file.read(start + offset, length).catch((error) => missing(location, error))
     },
     close: () => file.close(),
   }

@@ -1,6 +1,6 @@
-import {readdirSync, realpathSync, statSync} from 'node:fs'
+import {existsSync, readdirSync, realpathSync, statSync} from 'node:fs'
 import {mkdir} from 'node:fs/promises'
-import {dirname, join, relative, sep} from 'node:path'
+import {dirname, join, sep} from 'node:path'
 import {locateLocal} from '../../../../backends/storage/locate.js'
 import type {Migration} from '../../../model/change.js'
 import type {Context} from '../../../model/context.js'
@@ -9,7 +9,7 @@ import {sum} from '../../../model/quantities.js'
 import {WORK_DIRECTORY} from '../../../model/storage.js'
 import type {HoldContext, Job, Part} from '../../../model/writer.js'
 import {recover} from '../../../rewrite/journal/recover.js'
-import {nearestExisting} from '../../../system/free-space.js'
+import {realPathOf} from '../../../system/free-space.js'
 import {statsOf} from '../../../system/local-tree.js'
 import {inheritOwnerAndMode, matchOwnerAndMode} from '../../../system/permissions.js'
 import {PROCESS_FILE} from '../layout.js'
@@ -74,13 +74,12 @@ export async function planCopy(
 }
 
 function requireApart(destination: string, applications: readonly Application[]): void {
-  const existing = nearestExisting(destination)
-  const real = join(realpathSync(existing), relative(existing, destination))
+  const real = realPathOf(destination)
   if (applications.some(({path}) => real === dirname(path) || `${real}${sep}`.startsWith(`${path}${sep}`))) {
     const hint = 'Give a new directory, or leave out --to to migrate in place.'
     throw refused(`${destination} is part of the state that would be copied`, hint)
   }
-  if (existing === destination && !statSync(destination).isDirectory())
+  if (existsSync(destination) && !statSync(destination).isDirectory())
     throw refused(`${destination} exists, and is not a directory`, NEW_DIRECTORY)
 }
 

@@ -5,7 +5,6 @@ import type {Location} from '../../../model/location.js'
 import type {Snapshot} from '../../../model/snapshot.js'
 import type {FileReader} from '../../../model/storage.js'
 import type {Table} from '../../../model/table.js'
-import {laminarSnapshot} from '../snapshot.js'
 import {brokenTable} from '../state/tables.js'
 import {blobTables, isBundle, type BlobSource} from './blobs.js'
 import {verifyState} from './checksum.js'
@@ -42,7 +41,7 @@ export async function openCheckpoint(
     }
   }
   const {offsets, facts, blobs} = manifest
-  return laminarSnapshot({location, tables, offsets, facts, warnings: blobs.length === 0 ? [NO_STATE] : []})
+  return {engine: 'laminardb', location, tables, offsets, facts, warnings: blobs.length === 0 ? [NO_STATE] : []}
 }
 
 function blobSource({name, content}: Blob, stored: Stored, openSidecar?: () => Promise<FileReader>): BlobSource {

@@ -8,7 +8,6 @@ import type {Location} from '../../../model/location.js'
 import type {Snapshot} from '../../../model/snapshot.js'
 import type {Entry} from '../../../model/storage.js'
 import {scanTable} from '../../../model/table.js'
-import {ENGINE} from '../snapshot.js'
 import {verifyState} from './checksum.js'
 import {type Manifest, parseManifest} from './manifest.js'
 import {openCheckpoint, type Stored} from './open.js'
@@ -24,7 +23,7 @@ interface Found {
 
 /** The checkpoints of LaminarDB 0.13 to 0.27: each is a manifest and at most one sidecar, and shares nothing. */
 export class LayoutARoot implements CheckpointRoot {
-  readonly engine = ENGINE
+  readonly engine = 'laminardb'
   readonly pointedAt: string | undefined
 
   readonly pruning: PruneRules = {

@@ -6,7 +6,6 @@ import type {Int64} from '../../../model/json.js'
 import type {Location} from '../../../model/location.js'
 import {sum} from '../../../model/quantities.js'
 import type {Entry} from '../../../model/storage.js'
-import {laminarSnapshot} from '../snapshot.js'
 import {checkSeal, type Commit, type CommittedIndex, type Decisions} from './commits.js'
 import {checkFrames, checkObject, checkSinks} from './frames.js'
 import {checkpointDirectory, parseManifest, type Manifest, type Placeholder} from './manifest.js'
@@ -112,8 +111,13 @@ function readableState(
     createdAt: first.createdAt,
     files: [...objects.values()].map((object) => ({...object, check: () => checkObject(root, object)})),
     facts: {layout: 'B', state: index ? 'committed' : 'prepared', manifestVersion: first.version},
-    open: async ({wants}) =>
-      laminarSnapshot({location, tables: await frameTables(root, manifests, wants), offsets, facts}),
+    open: async ({wants}) => ({
+      engine: 'laminardb',
+      location,
+      tables: await frameTables(root, manifests, wants),
+      offsets,
+      facts,
+    }),
     async checkContents() {
       await checkFrames(root, frames)
       for (const manifest of manifests) await checkSinks(root, manifest)

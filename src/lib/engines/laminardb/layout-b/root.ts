@@ -6,7 +6,6 @@ import {filesUnder, matchPathEnd, READS_AT_ONCE} from '../../../model/file-acces
 import {toInt64, type Int64} from '../../../model/json.js'
 import type {Location} from '../../../model/location.js'
 import type {Entry} from '../../../model/storage.js'
-import {ENGINE} from '../snapshot.js'
 import {committedCheckpoint, uncommittedCheckpoint} from './checkpoint.js'
 import {readDecisions, type Decisions} from './commits.js'
 
@@ -41,7 +40,7 @@ async function isRoot(location: Location, children: readonly Entry[]): Promise<b
 
 function rootAt(location: Location, pointedAt?: string): CheckpointRoot {
   return {
-    engine: ENGINE,
+    engine: 'laminardb',
     location,
     pointedAt,
     pruning: {refusal: NO_PRUNING},

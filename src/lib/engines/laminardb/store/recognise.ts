@@ -8,7 +8,6 @@ import type {Memo} from '../../../model/memo.js'
 import type {Snapshot} from '../../../model/snapshot.js'
 import type {Entry, Storage} from '../../../model/storage.js'
 import type {Table} from '../../../model/table.js'
-import {laminarSnapshot} from '../snapshot.js'
 import {brokenTable} from '../state/tables.js'
 import {endsLikeDataHeader, hasMagic, HEADER_BYTES} from './index-file.js'
 import {indexOf, openMmapStore} from './mmap-store.js'
@@ -29,7 +28,7 @@ const PROBES_AT_ONCE = 8
 /** Opens a data file, its index or a `StateSnapshot`, or a directory of those. */
 export async function findStores(site: Site, options: OpenOptions): Promise<Snapshot | undefined> {
   const tables = await (site.entry.isDirectory ? tablesInDirectory(site, options) : tablesInFile(site, options))
-  return tables && laminarSnapshot({location: site.location.toString(), tables})
+  return tables && {engine: 'laminardb', location: site.location.toString(), tables}
 }
 
 async function tablesInFile({location, entry}: Site, {memo}: OpenOptions): Promise<Table[] | undefined> {

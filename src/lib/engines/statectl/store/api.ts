@@ -2,6 +2,7 @@
 
 import type {StateMetrics} from '../../../model/metrics.js'
 import type {ExpirySettings, Preset} from '../../../model/settings.js'
+import type {TableId} from '../../../model/table.js'
 
 /** A string stands for its UTF-8 bytes. */
 export type Bytes = Uint8Array | string
@@ -57,10 +58,7 @@ export interface WindowOptions extends SessionOptions {
   readonly retainDuplicates?: boolean
 }
 
-export interface StoreId {
-  readonly application?: string
-  readonly store: string
-  readonly partition: number | null
+export interface StoreId extends TableId {
   readonly kind: StoreKind
 }
 

@@ -6,6 +6,7 @@ import type {StateMetrics} from '../../../model/metrics.js'
 import {WORK_DIRECTORY} from '../../../model/storage.js'
 import {rootOf} from './directory.js'
 import {METRICS_FILE} from './names.js'
+import {tried} from '../../../model/errors.js'
 
 const VERSION = 1
 const INTERVAL_MS = 1000
@@ -39,13 +40,13 @@ export class MetricsPublisher {
   close(): void {
     clearInterval(this.timer)
     publishers.delete(this.root)
-    ignoringFailure(() => rmSync(this.file, {force: true}))
+    tried(() => rmSync(this.file, {force: true}))
   }
 
   private publish(): void {
     this.due = performance.now() + INTERVAL_MS
     const text = JSON.stringify({version: VERSION, pid: process.pid, publishedAt: Date.now(), ...this.read()})
-    ignoringFailure(() => {
+    tried(() => {
       writeFileSync(`${this.file}.new`, text)
       renameSync(`${this.file}.new`, this.file)
     })
@@ -54,7 +55,7 @@ export class MetricsPublisher {
 
 /** Adds a checkpoint's duration to the figures of a location, if this process is writing it. */
 export function noteCheckpoint(address: string, milliseconds: number): void {
-  ignoringFailure(() => {
+  tried(() => {
     const publisher = publishers.get(rootOf(address))
     if (publisher) publisher.checkpointMs = Math.round(milliseconds)
   })
@@ -71,13 +72,5 @@ export async function readPublishedMetrics(root: Location): Promise<PublishedMet
     return isFresh && isWhole ? (found as unknown as PublishedMetrics) : undefined
   } catch {
     return undefined
-  }
-}
-
-function ignoringFailure(work: () => void): void {
-  try {
-    work()
-  } catch {
-    // Readers then show the figures as absent.
   }
 }

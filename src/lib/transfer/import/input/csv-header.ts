@@ -1,6 +1,7 @@
 import {parse, type Options} from 'csv-parse/sync'
 import {someOf} from '../../../model/quantities.js'
 import {badInput, countLineEnds, excerpt, LONGEST_ROW, looseName} from './row.js'
+import {tried} from '../../../model/errors.js'
 
 const DELIMITERS = [',', ';', '\t', '|']
 const LINES_SEARCHED = 50
@@ -91,11 +92,7 @@ function namedWidth(cells: readonly string[]): number {
 }
 
 function leadingRows(text: string, delimiter: string, count: number): string[][] {
-  try {
-    return parse(text.slice(0, 1 << 16), {...parserOptions(delimiter), to: count})
-  } catch {
-    return []
-  }
+  return tried(() => parse(text.slice(0, 1 << 16), {...parserOptions(delimiter), to: count})) ?? []
 }
 
 function noKeyColumn(file: string, keyField: string, candidates: readonly CsvHeader[]): Error {

@@ -1,7 +1,7 @@
 import {isAscii, isUtf8} from 'node:buffer'
 import {TextDecoder} from 'node:util'
 import type {Context} from '../../../model/context.js'
-import {usage} from '../../../model/errors.js'
+import {tried, usage} from '../../../model/errors.js'
 import {atLeast, peek} from './peek.js'
 import {badInput, countLineEnds, RowProblem} from './row.js'
 
@@ -69,11 +69,9 @@ function unmarkedUtf16([a, b, c, d]: Buffer): string | undefined {
 
 function newDecoder(encoding: string, fatal: boolean): TextDecoder {
   const aliases: Record<string, string> = {cp932: 'shift_jis', cp936: 'gbk', cp949: 'euc-kr', cp950: 'big5'}
-  try {
-    return new TextDecoder(aliases[encoding.toLowerCase()] ?? encoding, {fatal})
-  } catch {
-    throw usage(`"${encoding}" is not an encoding that statectl knows`, ENCODING_HINT)
-  }
+  const decoder = tried(() => new TextDecoder(aliases[encoding.toLowerCase()] ?? encoding, {fatal}))
+  if (decoder) return decoder
+  throw usage(`"${encoding}" is not an encoding that statectl knows`, ENCODING_HINT)
 }
 
 function strictDecoder(encoding: string): Decode {

@@ -1,5 +1,5 @@
 import {entriesOf, type Backend} from '../../../../../backends/backend.js'
-import {damaged, unsupported, usage} from '../../../../model/errors.js'
+import {damaged, tried, unsupported, usage} from '../../../../model/errors.js'
 import {isJsonObject, stringifyJson, type Int64, type Json} from '../../../../model/json.js'
 import {checkSettings, pickSettings, type StoreSettings} from '../../../../model/settings.js'
 import {KINDS, type Kind, type Offset, type TableDescription, type TableId} from '../../../../model/table.js'
@@ -133,11 +133,7 @@ function checkId(id: TableId): void {
 }
 
 function parseRow(value: Buffer | undefined): Json | undefined {
-  try {
-    return value && parseJson(value.toString())
-  } catch {
-    return undefined
-  }
+  return tried(() => value && parseJson(value.toString()))
 }
 
 function isCount(value: unknown): value is number {

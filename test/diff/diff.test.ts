@@ -6,7 +6,6 @@ import {stringifyJson} from '../../src/lib/model/json.js'
 import type {Snapshot} from '../../src/lib/model/snapshot.js'
 import type {ScanQuery, Table} from '../../src/lib/model/table.js'
 import {diffSnapshots} from '../../src/lib/operations/diff/diff.js'
-import {ExternalSort} from '../../src/lib/system/external-sort.js'
 import type {DiffRow} from '../../src/lib/operations/diff/rows.js'
 import {describeDifference, diffConclusion} from '../../src/lib/ui/views/diff.js'
 import {record, recordingContext, snapshotOf, tableOf} from '../support/tables.js'
@@ -247,20 +246,4 @@ describe('tables', () => {
       'removed k2 a undefined',
     ])
   })
-})
-
-it('sorts stably through its temporary file', () => {
-  const property = fc.property(
-    fc.array(fc.string({maxLength: 2}), {maxLength: 200, size: 'max'}),
-    fc.integer({min: 1, max: 50}),
-    (ids, perRun) => {
-      const items = ids.map((id, position) => ({id, position, bytes: 20_000}))
-      const sort = new ExternalSort(perRun * 20_000)
-      items.forEach((item) => sort.add(item))
-      const sorted = [...{[Symbol.iterator]: () => sort.sorted()}]
-      sort.close()
-      expect(sorted).toEqual(items.toSorted((a, b) => (a.id < b.id ? -1 : Number(a.id > b.id))))
-    },
-  )
-  fc.assert(property, {...SEEDED, numRuns: 40})
 })

@@ -11,13 +11,15 @@ import {
 import type {Context, Progress} from '../model/context.js'
 import {notFound, refused} from '../model/errors.js'
 import {recordAt, type RecordBatch, type StateRecord} from '../model/records.js'
-import {ExternalSort, type Sortable} from '../system/external-sort.js'
+import {ExternalSort, type SortCursor} from '../system/external-sort.js'
 
-const ITEM_OVERHEAD_BYTES = 150
+/** The first byte of what is sorted with a key. */
+const [PUT, DELETE, LATER] = [0, 1, 2]
 const KEYS_AT_A_TIME = 1024
 
 /** A record of the log. `id` is its key. Bytes are kept as Latin-1 text, which sorts as they do and is cheap to hold. */
-export interface LoggedWrite extends Sortable {
+export interface LoggedWrite {
+  readonly id: string
   readonly value: string | null
   readonly timestamp: number
   /** It comes after the table's offset. Its value is then not kept. */
@@ -36,7 +38,7 @@ type Traits = Pick<LogPage, 'hasGaps' | 'isRestamped'>
 
 /** A changelog partition by key, and within a key by offset. Memory is bounded, whatever the log's length. */
 export class KeyOrderedLog {
-  private readonly sort = new ExternalSort<LoggedWrite>()
+  private readonly sort = new ExternalSort()
 
   constructor(
     private readonly label: string,
@@ -52,9 +54,11 @@ export class KeyOrderedLog {
         // A restore passes over a record with no key.
         for (const {key, value, timestamp} of page.records) {
           if (!key) continue
-          const kept = isLater ? null : (value?.toString('latin1') ?? null)
-          const bytes = ITEM_OVERHEAD_BYTES + key.length + (kept?.length ?? 0)
-          this.sort.add({id: key.toString('latin1'), bytes, value: kept, timestamp, isLater})
+          const kept = isLater ? null : value
+          const at = this.sort.reserve(key.length, 1 + (kept?.length ?? 0), timestamp)
+          this.sort.data.set(key, at)
+          this.sort.data[at + key.length] = isLater ? LATER : kept ? PUT : DELETE
+          if (kept) this.sort.data.set(kept, at + key.length + 1)
         }
         traits.hasGaps ||= page.hasGaps
         traits.isRestamped ||= page.isRestamped
@@ -73,11 +77,11 @@ export class KeyOrderedLog {
     {lastOnly = false} = {},
   ): AsyncGenerator<KeyWrites[]> {
     const progress = this.context.progress(label, 'records')
-    const sorted = this.sort.sorted()
-    let next = sorted.next().value
+    const sorted = this.sort.cursor()
+    let next = nextWrite(sorted)
     const take = (id: string, stored?: StateRecord): KeyWrites => {
       const writes: LoggedWrite[] = []
-      for (; next?.id === id; next = sorted.next().value) writes[lastOnly ? 0 : writes.length] = next
+      for (; next?.id === id; next = nextWrite(sorted)) writes[lastOnly ? 0 : writes.length] = next
       return {id, stored, writes}
     }
     function* keysUpTo(batch: RecordBatch): Generator<KeyWrites> {
@@ -116,6 +120,17 @@ export class KeyOrderedLog {
     }
     yield list
     progress.advance(list.length)
+  }
+}
+
+function nextWrite(cursor: SortCursor): LoggedWrite | undefined {
+  if (!cursor.next()) return undefined
+  const {data, keyStart, valueStart, valueEnd} = cursor
+  return {
+    id: data.toString('latin1', keyStart, valueStart),
+    value: data[valueStart] === PUT ? data.toString('latin1', valueStart + 1, valueEnd) : null,
+    timestamp: cursor.tag,
+    isLater: data[valueStart] === LATER || undefined,
   }
 }
 

@@ -1,11 +1,10 @@
 import {groupBy} from '../../model/collections.js'
 import {requireHeap} from '../../model/heap.js'
-import {RawJson, stringifyJson, type Json} from '../../model/json.js'
-import type {RecordBatch, RecordDetails, StateRecord} from '../../model/records.js'
-import {parsed} from '../../system/parse-json.js'
+import type {RecordBatch, RecordDetails} from '../../model/records.js'
+import {ExternalSort} from '../../system/external-sort.js'
 import {canonical} from './canonical.js'
 import {detailsAgree, timesAgree, type Difference} from './difference.js'
-import {ExternalSort, type Sortable} from '../../system/external-sort.js'
+import {addEntry, entriesOf, toRecord, type Entry} from './sorted-entries.js'
 
 /** One table's records, with the text by which its keys and values are compared. Bytes are given as latin1. */
 export interface UnorderedSide {
@@ -23,15 +22,7 @@ export interface MatchOptions {
   readonly memoryBytes?: number
 }
 
-/** Strings take far less memory than buffers, and let go of the batch. */
-interface Entry extends Sortable, Pick<StateRecord, 'timestamp'> {
-  readonly key: string
-  readonly value: string
-  readonly details?: RecordDetails
-}
-
-const ENTRY_OVERHEAD = 200
-/** A value that went through the temporary file comes back onto the heap. */
+/** A value is compared as text, on the heap. */
 const ENTRY_COPIES = 2
 const DIFFERENCES_PER_YIELD = 1000
 const GROUPS_PER_YIELD = 20_000
@@ -42,13 +33,13 @@ export async function* matchUnordered(
   after: UnorderedSide,
   options: MatchOptions,
 ): AsyncGenerator<Difference[]> {
-  const sorts = [new ExternalSort<Entry>(options.memoryBytes), new ExternalSort<Entry>(options.memoryBytes)]
+  const sorts = [new ExternalSort(options.memoryBytes), new ExternalSort(options.memoryBytes)]
   try {
     await fill(sorts[0], before, options)
     await fill(sorts[1], after, options)
     let differences: Difference[] = []
     let groups = 0
-    for (const [left, right] of groupsOf(sorts[0].sorted(), sorts[1].sorted())) {
+    for (const [left, right] of groupsOf(entriesOf(sorts[0]), entriesOf(sorts[1]))) {
       const isPlainlySame =
         options.sameTypes && left.length === 1 && right.length === 1 && left[0].value === right[0].value
       if (!isPlainlySame || !agree(left[0], right[0])) {
@@ -66,7 +57,7 @@ export async function* matchUnordered(
   }
 }
 
-async function fill(sort: ExternalSort<Entry>, side: UnorderedSide, {byTimestamp}: MatchOptions): Promise<void> {
+async function fill(sort: ExternalSort, side: UnorderedSide, {byTimestamp}: MatchOptions): Promise<void> {
   for await (const batch of side.batches) {
     for (let index = 0; index < batch.count; index++) {
       requireHeap(ENTRY_COPIES * (batch.valueEnds[index] - batch.valueStarts[index]))
@@ -77,9 +68,7 @@ async function fill(sort: ExternalSort<Entry>, side: UnorderedSide, {byTimestamp
       const version = byTimestamp || details?.validTo !== undefined ? timestamp : undefined
       // A row with no key is known only by its value.
       const name = side.keyless ? side.spellValue(value) : side.spellKey(key)
-      const id = identity(name, details, version)
-      const bytes = id.length + key.length + value.length + ENTRY_OVERHEAD
-      sort.add({id, bytes, key, value, timestamp, details: details && mapJson(details, stringifyJson)})
+      addEntry(sort, {id: identity(name, details, version), key, value, timestamp, details})
     }
   }
 }
@@ -93,14 +82,6 @@ function identity(name: string, details: RecordDetails | undefined, version: Ent
     : []
   // Canonical JSON holds no NUL, so the last one always ends the name.
   return `${name}\0${place.join('\x01')}`
-}
-
-/** A RawJson would lose its class in the temporary file, so the JSON details travel as text. */
-function mapJson(details: RecordDetails, convert: (value: Json) => Json): RecordDetails {
-  const {namespace, mapKey} = details
-  if (namespace === undefined && mapKey === undefined) return details
-  const converted = (value?: Json): Json | undefined => (value === undefined ? undefined : convert(value))
-  return {...details, namespace: converted(namespace), mapKey: converted(mapKey)}
 }
 
 function* groupsOf(a: Iterator<Entry, void>, b: Iterator<Entry, void>): Generator<[Entry[], Entry[]]> {
@@ -147,9 +128,4 @@ function endTogether(a: Entry, b: Entry): boolean {
 
 function agree(a: Entry, b: Entry): boolean {
   return timesAgree(a.timestamp, b.timestamp) && endTogether(a, b) && detailsAgree(a.details, b.details)
-}
-
-function toRecord({key, value, timestamp, details}: Entry): StateRecord {
-  const restored = details && mapJson(details, (text) => parsed(new RawJson(text as string)))
-  return {key: Buffer.from(key, 'latin1'), value: Buffer.from(value, 'latin1'), timestamp, ...restored}
 }

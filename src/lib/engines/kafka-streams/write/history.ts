@@ -1,13 +1,11 @@
 import type {KeyWrites} from '../../../broker/key-order.js'
-import {BatchBuilder} from '../../../model/batch-builder.js'
+import {compareBytes, EMPTY} from '../../../model/bytes.js'
 import type {HistoryCounts} from '../../../model/outcome.js'
 import {sum} from '../../../model/quantities.js'
-import {keyAt, type RecordBatch} from '../../../model/records.js'
-import {ExternalSort, type Sortable} from '../../../system/external-sort.js'
+import {filterRecords, type RecordBatch} from '../../../model/records.js'
+import {ExternalSort} from '../../../system/external-sort.js'
 import {encodeRow, segmentPrefix, segmentRows, type Write} from './segment-rows.js'
 import type {Migration} from '../../../model/change.js'
-
-const ITEM_OVERHEAD_BYTES = 120
 
 type HistorySettings = Pick<Migration, 'historyRetention' | 'defaultTimestamp'> & {readonly segmentInterval: number}
 
@@ -22,8 +20,10 @@ interface SegmentSize {
  * The store alone says what is current. Both wait in temporary files, so the broker is read once.
  */
 export class History {
-  private readonly times = new ExternalSort<Sortable & {timestamp: number}>()
-  private readonly rows = new ExternalSort<Sortable & {segment: number; row: string}>()
+  /** Keys, tagged with their times. */
+  private readonly times = new ExternalSort()
+  /** Tagged with their segments. */
+  private readonly rows = new ExternalSort()
   private readonly segments = new Map<number, SegmentSize>()
   private readonly tally = {recoveredTimestamps: 0, droppedLater: 0, droppedUnplaced: 0}
   private streamTime = 0
@@ -36,7 +36,7 @@ export class History {
     const ownTime = Number(stored?.timestamp ?? -1)
     const loggedTime = last?.value === value ? last.timestamp : -1
     if (stored && ownTime < 0 && loggedTime >= 0) {
-      this.times.add({id, bytes: ITEM_OVERHEAD_BYTES + id.length, timestamp: loggedTime})
+      this.times.add(stored.key, EMPTY, loggedTime)
       this.tally.recoveredTimestamps++
     }
     const timestamp = [ownTime, loggedTime, stored ? this.settings.defaultTimestamp : undefined].find(
@@ -67,14 +67,15 @@ export class History {
 
   /** The store's records, in key order, with the times that were found for those that had none. */
   async *withTimes(records: AsyncIterable<RecordBatch>): AsyncGenerator<RecordBatch> {
-    const times = this.times.sorted()
-    let next = times.next().value
+    const times = this.times.cursor()
+    let hasMore = times.next()
     for await (const batch of records) {
       const timestamps = batch.timestamps?.slice(0, batch.count) ?? new Array<number | null>(batch.count).fill(null)
-      for (let index = 0; next && index < batch.count; index++) {
-        if (keyAt(batch, index).toString('latin1') !== next.id) continue
-        timestamps[index] = next.timestamp
-        next = times.next().value
+      for (let index = 0; hasMore && index < batch.count; index++) {
+        const {data, keyStart, valueStart} = times
+        if (compareBytes(batch.keys, batch.keyStarts[index], batch.keyEnds[index], data, keyStart, valueStart)) continue
+        timestamps[index] = times.tag
+        hasMore = times.next()
       }
       yield {...batch, timestamps}
     }
@@ -82,13 +83,10 @@ export class History {
 
   /** As the database holds them, in key order. */
   async *storedRows(): AsyncGenerator<RecordBatch> {
-    const [rows, builder] = [this.rows.sorted(), new BatchBuilder()]
-    for (let item = rows.next().value; item; item = rows.next().value) {
-      if (item.segment < this.oldestSegment) continue
-      builder.add(Buffer.from(item.id, 'latin1'), Buffer.from(item.row, 'latin1'))
-      if (builder.full) yield builder.take()
+    for (const batch of this.rows.sorted()) {
+      const live = filterRecords(batch, (index) => batch.tags[index] >= this.oldestSegment)
+      if (live.count > 0) yield live
     }
-    if (builder.count > 0) yield builder.take()
   }
 
   close(): void {
@@ -118,7 +116,8 @@ export class History {
       size.versions += sum(entries, ({value}) => Number(value !== null))
       if (segment < this.oldestSegment) continue
       const [key, row] = [segmentPrefix(segment).toString('latin1') + id, encodeRow(found)]
-      this.rows.add({id: key, bytes: ITEM_OVERHEAD_BYTES + key.length + row.length, segment, row})
+      const at = this.rows.reserve(key.length, row.length, segment)
+      this.rows.data.write(key + row, at, 'latin1')
       size.rows++
       size.bytes += key.length + row.length
     }

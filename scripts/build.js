@@ -19,7 +19,7 @@ const common = {
   metafile: true,
 }
 
-/** The library, each command, and each `NAME.worker.ts`, which runs as a thread or process of its own. */
+/** The library, each command, and each `NAME.worker.ts`, which runs as a process of its own. */
 function buildModules() {
   const workers = sources.filter((file) => file.endsWith('.worker.ts'))
   const entryPoints = [
@@ -37,15 +37,18 @@ function buildModules() {
   })
 }
 
-/** The program as one script, which V8 can keep as bytecode. Its modules still run only when they are imported. */
+/** The program and each `NAME.thread.ts` as one script, which V8 can keep as bytecode. Its modules still run only when they are imported. */
 async function buildProgram() {
   const loaders = commandFiles
     .map((file) => file.replace(/\.ts$/, '').split(sep).slice(1))
     // Ink awaits as it loads, which only a module can do.
     .filter(([name]) => name !== 'watch')
     .map((words) => `'${words.join(':')}': () => import('./commands/${words.join('/')}.js')`)
-  const contents = `import {main} from './lib/ui/main.js'
-export const start = (argv) => main(argv, {${loaders.join(', ')}})`
+  const shifts = sources
+    .filter((file) => file.endsWith('.thread.ts'))
+    .map((file) => `'${basename(file, '.thread.ts')}': () => import('./${file.split(sep).join('/')}')`)
+  const contents = `export const start = async (argv) => (await import('./lib/ui/main.js')).main(argv, {${loaders.join(', ')}})
+export const serve = async (task) => (await import('./lib/system/threads/serve.js')).serve(task, {${shifts.join(', ')}})`
   const result = await build({
     ...common,
     stdin: {contents, resolveDir: join(root, 'src')},
@@ -76,7 +79,7 @@ async function writeManifest() {
 }
 
 rmSync(join(root, 'dist'), {recursive: true, force: true})
-await build({...common, entryPoints: ['src/lib/ui/launch.ts'], outdir: 'dist', format: 'esm'})
+await build({...common, entryPoints: ['src/lib/ui/launch.ts', 'src/lib/ui/thread.ts'], outdir: 'dist', format: 'esm'})
 const bundles = await Promise.all([buildModules(), buildProgram()])
 const inputs = bundles.flatMap(({metafile}) => Object.keys(metafile.inputs))
 writeFileSync(join(root, 'dist', 'THIRD-PARTY-NOTICES.txt'), licenceNotices(root, inputs))

@@ -13,6 +13,8 @@ export interface Progress {
 export interface Context {
   /** Aborted on Ctrl-C. Work that writes checks it between steps, and cleans up. */
   readonly signal: AbortSignal
+  /** How many may share the work, the main one included. 'auto': as the machine allows. One if absent. */
+  readonly threads?: number | 'auto'
   /** For standard error. A message that repeats is shown once. */
   note(message: string): void
   warn(message: string): void
@@ -25,6 +27,7 @@ export interface Context {
 export function contextWith<Changes extends object>(context: Context, changes: Changes): Context & Changes {
   return {
     signal: context.signal,
+    threads: context.threads,
     note: (message) => context.note(message),
     warn: (message) => context.warn(message),
     fail: (error) => context.fail(error),

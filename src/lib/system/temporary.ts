@@ -8,9 +8,17 @@ export interface TemporaryDirectory {
   remove(): void
 }
 
+let watcher: ((path: string) => void) | undefined
+
+/** For a worker thread, whose directories the main thread must remove when the process exits. */
+export function watchTemporaryDirectories(onMade: (path: string) => void): void {
+  watcher = onMade
+}
+
 /** A private directory that also goes when the process exits, as it does at once on Ctrl-C or a closed pipe. */
 export function temporaryDirectory(): TemporaryDirectory {
   const path = makeDirectory()
+  watcher?.(path)
   const remove = (): void => {
     process.off('exit', remove)
     rmSync(path, {recursive: true, force: true})

@@ -110,6 +110,7 @@ export abstract class BaseCommand<T extends typeof Command> extends Command {
     this.args = parsed.args as Interfaces.InferredArgs<T['args']>
     this.positionals = parsed.argv as string[]
     requireUnicode(this.argv)
+    if (flags && 'threads' in flags) this.context.threads = (parsed.flags as {threads?: number}).threads ?? 'auto'
     this.configFile = loadConfigFile(this.flags.config)
   }
 

@@ -23,6 +23,14 @@ export const shardFlag = Flags.custom<Shard>({parse: async (text) => parseShard(
   summary: 'Do only share I of N, counting from 0; the N shares together give the whole',
   helpValue: 'I/N',
 })
+/** Name it `threads`, and `BaseCommand` passes it on in the context. */
+export const threadsFlag = Flags.integer({
+  summary: 'Share a large input among this many threads; by default, as the cores and memory allow',
+  helpValue: 'N',
+  env: 'STATECTL_THREADS',
+  min: 1,
+  max: 256,
+})
 export const kindFlag = Flags.option({options: KINDS, helpValue: 'KIND'})
 
 export const selectionFlags = {

@@ -12,7 +12,7 @@ type Program = (
   importModule: (name: string) => Promise<unknown>,
   moduleUrl: string,
   directory: string,
-) => {start: (argv: string[]) => Promise<void>}
+) => {start: (argv: string[]) => Promise<void>; serve: (assignment: unknown) => Promise<void>}
 
 const DIRECTORY = dirname(fileURLToPath(import.meta.url))
 const BYTECODE_FILE = join(DIRECTORY, 'program.bytecode')
@@ -29,12 +29,12 @@ export function loadProgram(): ReturnType<Program> & {saveBytecode(): void} {
   const source = readFileSync(filename)
   const script = new Script(source.toString('latin1'), {filename, cachedData: savedBytecode(source)})
   const program = script.runInThisContext() as Program
-  const {start} = program(createRequire(filename), (name) => import(name), import.meta.url, DIRECTORY)
+  const {start, serve} = program(createRequire(filename), (name) => import(name), import.meta.url, DIRECTORY)
   const saveBytecode = (): void => {
     const bytecode = script.createCachedData()
     writeFileSync(BYTECODE_FILE, Buffer.concat([bytecode, checksum(source, bytecode)]))
   }
-  return {start, saveBytecode}
+  return {start, serve, saveBytecode}
 }
 
 /** A container's user may have no passwd entry. oclif and the AWS SDK then throw, unless these variables are set. */

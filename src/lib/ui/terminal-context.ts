@@ -10,6 +10,7 @@ const REDRAW_MS = 100
 /** Sends notes, failures and progress to standard error. */
 export class TerminalContext implements Context {
   readonly failures: StatectlError[] = []
+  threads: Context['threads']
   private readonly said = new Set<string>()
   private progressIsShown = false
 

@@ -1,6 +1,6 @@
 import {mkdirSync, writeFileSync} from 'node:fs'
 import {dirname, join} from 'node:path'
-import {writeDatabase} from '../../src/backends/rocksdb/writer.js'
+import {writeDatabase} from '../../src/backends/rocksdb/write/database.js'
 import {toBatches} from '../../src/lib/model/batch-builder.js'
 import type {StateRecord} from '../../src/lib/model/records.js'
 import {scratchDirectory} from '../support/files.js'
@@ -36,7 +36,8 @@ export async function stateOf(tree: Record<string, string | null | Record<string
 }
 
 function batchesOf(rows: Rows) {
-  return toBatches(rows.map(([key, value]) => ({key: bytes(key), value: bytes(value)})))
+  const records = rows.map(([key, value]) => ({key: bytes(key), value: bytes(value)}))
+  return toBatches(records.sort((a, b) => a.key.compare(b.key)))
 }
 
 export function asText(records: StateRecord[]) {

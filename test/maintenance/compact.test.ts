@@ -21,6 +21,11 @@ function databasesAt(state: string) {
   return Promise.all(directories.map((path) => openDirectory(locateLocal(join(state, path, '..')))))
 }
 
+async function compressionsAt(state: string) {
+  const families = (await databasesAt(state)).flatMap(({families}) => [...families.values()])
+  return Promise.all(families.map(async (family) => (await family.statistics()).compressions))
+}
+
 describe('compact, of Kafka Streams', () => {
   it.each(['half-upgraded', 'headers'])('drops the tombstones of %s, and keeps all else', async (name) => {
     const state = stateCopy(name)
@@ -40,17 +45,19 @@ describe('compact, of Kafka Streams', () => {
     expect(treeState(state)).toEqual(compacted)
   })
 
-  it('keeps a store that would grow without its compression, and applies range tombstones', async () => {
+  it('keeps the compression of each store, and applies range tombstones', async () => {
     const state = stateCopy('tuned')
     const before = await everythingAt(state)
+    const compressions = await compressionsAt(state)
     const {units} = await compactState(state)
     const reasons = Object.fromEntries(units.map(({name, keptBecause}) => [name, keptBecause]))
-    expect(reasons['catalog/articles-zstd[0]']).toContain('ZSTD compression')
+    expect(reasons).toHaveProperty(['catalog/articles-zstd[0]'], undefined)
+    expect(await compressionsAt(state)).toEqual(compressions)
     expect(reasons).toHaveProperty(['catalog/quotes[0]'], undefined)
     expect(await everythingAt(state)).toEqual(before)
   })
 
-  it('goes on past a store that is damaged or too old, and keeps files that are not its own', async () => {
+  it('goes on past a store that is damaged, rewrites an old one, and keeps files that are not its own', async () => {
     const state = stateCopy('shop')
     const fileIn = (directory: string, pattern: RegExp) =>
       join(
@@ -64,12 +71,7 @@ describe('compact, of Kafka Streams', () => {
     flipByte(fileIn('1_1/rocksdb/customers', /sst$/), 10)
     writeFileSync(join(state, 'shop/0_0/rocksdb/stock/notes.txt'), 'mine')
     const {units, failures} = await compactState(state, {stores: ['customers', 'stock']})
-    expect(units.map(({keptBecause}) => keptBecause)).toEqual([
-      expect.stringContaining('6.22.1'),
-      'damaged',
-      undefined,
-      undefined,
-    ])
+    expect(units.map(({keptBecause}) => keptBecause)).toEqual([undefined, 'damaged', undefined, undefined])
     expect(failures.map(({code}) => code)).toEqual(['DAMAGED'])
     expect(readFileSync(join(state, 'shop/0_0/rocksdb/stock/notes.txt'), 'utf8')).toBe('mine')
   })

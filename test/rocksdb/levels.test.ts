@@ -8,9 +8,8 @@ import {scratchDirectory, treeState} from '../support/files.js'
 import {checkpoint} from '../kafka-streams/support.js'
 import {filesNamed, flushRows, locationOf, numberedRows, withRocksDb} from './support.js'
 
-// Four memtables of the writer's: with fewer, its files would stay in level 0 anyway.
 const ROWS = 110
-const VALUE = 'v'.repeat(1 << 20)
+const VALUE = 'v'.repeat(100)
 
 async function stateWith(numLevels: number, rows: number, edit = (options: string): string | undefined => options) {
   const state = scratchDirectory()

@@ -77,3 +77,18 @@ export async function flushRows(family: RocksDB, rows: Iterable<readonly [Buffer
 export function numberedRows(count: number, value: string, step = 1): [string, string][] {
   return Array.from({length: count}, (_, index) => [`key-${String(index * step).padStart(8, '0')}`, value])
 }
+
+/** In key order: the empty key, keys of every length that end in high bytes, prefixes of others, and long values. */
+export function awkwardRows(count: number, longestValue = 70_000) {
+  const random = seededRandom(5)
+  const keys = new Set(['', 'ff'.repeat(300)])
+  while (keys.size < count) {
+    const stem = ['', '00', '637573746f6d65722d', 'ff'.repeat(8)][random(4)]
+    const key = stem + Buffer.from(Array.from({length: 1 + random(7)}, () => random(256))).toString('hex')
+    keys.add(key).add(key.slice(0, -2))
+  }
+  return [...keys].sort().map((key, index) => {
+    const bytes = index % 1000 === 500 ? longestValue : random(4) * random(100)
+    return {key: Buffer.from(key, 'hex'), value: Buffer.alloc(bytes, `${index} on the shelf `)}
+  })
+}

@@ -23,6 +23,8 @@ export interface Database {
   readonly hasLog: boolean
   /** The highest level that holds an SST, or 0. */
   readonly deepestLevel: number
+  /** Of any table, blob file, log or MANIFEST. */
+  readonly highestFileNumber: number
   /** The first of its families' errors. */
   readonly error: StatectlError | undefined
   readonly warnings: readonly string[]
@@ -47,6 +49,7 @@ function describe(versions: VersionHolder): Database {
     logBytes: sum(logs, ({file}) => file.bytes),
     hasLog: numberedFiles(source, LOG_NAME).length > 0,
     deepestLevel: families.flatMap(({tables}) => tables).reduce((deepest, {level}) => Math.max(deepest, level), 0),
+    highestFileNumber: numberedFiles(source, /^(?:MANIFEST-)?(\d{1,15})(?:\.(?:sst|blob|log))?$/).at(-1)?.number ?? 0,
     error: families.find(({error}) => error)?.error,
     warnings,
     options: () => StoredOptions.of(source),

@@ -5,7 +5,7 @@ import type {LiveTable} from './live-table.js'
 import {readManifest, type ListedBlobs, type ListedFamily, type Manifest} from './log/manifest.js'
 import {liveLogs, replayLogs, type LogFile, type Replay} from './log/write-ahead.js'
 
-const BYTEWISE = 'leveldb.BytewiseComparator'
+export const BYTEWISE = 'leveldb.BytewiseComparator'
 
 export interface FamilyVersion {
   readonly id: number

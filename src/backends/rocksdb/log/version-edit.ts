@@ -37,11 +37,9 @@ export interface VersionEdit {
   readonly removed: number[]
   readonly added: ListedTable[]
   readonly blobs: BlobChange[]
-  /** Where in the record the level of each of those tables stands. */
-  readonly levelsAt: number[]
 }
 
-const TAG = {
+export const TAG = {
   comparator: 1,
   logNumber: 2,
   nextFileNumber: 3,
@@ -67,11 +65,11 @@ const FOREIGN_TAGS = new Map([
 ])
 const IGNORABLE_TAG = 0x2000
 
-const FIELD = {end: 1, oldestBlobFile: 4, uniqueId: 12, pathId: 65} as const
+export const FIELD = {end: 1, oldestBlobFile: 4, uniqueId: 12, pathId: 65} as const
 const REQUIRED_FIELD = 0x40
 
 export function parseVersionEdit(record: Buffer, address: string): VersionEdit {
-  const edit: VersionEdit = {familyId: 0, removed: [], added: [], blobs: [], levelsAt: []}
+  const edit: VersionEdit = {familyId: 0, removed: [], added: [], blobs: []}
   const cursor = new ByteCursor(record, address, 'a record')
   while (!cursor.done) {
     const tag = cursor.varint()
@@ -93,13 +91,11 @@ function readTag(tag: number, cursor: ByteCursor, edit: VersionEdit): boolean {
       edit.nextFileNumber = cursor.varint()
       break
     case TAG.removedTable:
-      edit.levelsAt.push(cursor.at)
       cursor.varint()
       edit.removed.push(cursor.varint())
       break
     case TAG.table:
     case TAG.tableWithFields:
-      edit.levelsAt.push(cursor.at)
       edit.added.push(tag === TAG.table ? readTable(cursor) : readTableFields(cursor, readTable(cursor)))
       break
     case TAG.blobFile:

@@ -37,6 +37,10 @@ export function compressionName(type: number): string {
   return COMPRESSIONS[type] ?? (type === ZSTD_NOT_FINAL ? 'ZSTD' : `type ${type}`)
 }
 
+export function compressionType(name: string): number {
+  return COMPRESSIONS.indexOf(name)
+}
+
 export function readHandle(cursor: ByteCursor): BlockHandle {
   return {offset: cursor.varint(), size: cursor.varint()}
 }

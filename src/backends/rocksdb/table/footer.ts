@@ -58,6 +58,15 @@ export function parseFooter(tail: Buffer, fileBytes: number, address: string): F
   return footer
 }
 
+/** For formats 1 to 5, with CRC32C. `handles` are those of the metaindex and the index. */
+export function encodeFooter(formatVersion: number, handles: Buffer): Buffer {
+  const footer = Buffer.alloc(FOOTER_BYTES)
+  footer[0] = CHECKSUM_NAMES.indexOf('crc32c')
+  handles.copy(footer, 1)
+  footer.writeBigUInt64LE(BLOCK_BASED_MAGIC, footer.writeUInt32LE(formatVersion, VERSION_AT))
+  return footer
+}
+
 function readHandles(data: Buffer, start: number, address: string): Pick<Footer, 'metaindex' | 'index'> {
   const cursor = new ByteCursor(data, address, 'its footer', start, start + HANDLES_BYTES)
   const handles = {metaindex: readHandle(cursor), index: readHandle(cursor)}

@@ -1,9 +1,8 @@
 import {openDirectory} from '../../../../backends/rocksdb/database.js'
-import {usableLevels} from '../../../../backends/rocksdb/levels.js'
-import {writeDatabase} from '../../../../backends/rocksdb/writer.js'
+import {layoutOf, optionsFor} from '../../../../backends/rocksdb/write/layout.js'
+import {writeDatabase} from '../../../../backends/rocksdb/write/database.js'
 import {locateLocal} from '../../../../backends/storage/locate.js'
 import type {Migration} from '../../../model/change.js'
-import type {Context} from '../../../model/context.js'
 import {type StatectlError, usage} from '../../../model/errors.js'
 import type {Int64} from '../../../model/json.js'
 import type {ChangedTable} from '../../../model/outcome.js'
@@ -35,6 +34,7 @@ export class Conversion {
   readonly store: TaskStore
   private readonly versioned: Table
   private expected: number | undefined
+  private optionsBytes = 0
 
   constructor(
     readonly partition: Partition,
@@ -49,11 +49,11 @@ export class Conversion {
   }
 
   /** From metadata. It counts dead rows too, so it may be far too high. */
-  async estimate(context: Context): Promise<void> {
+  async estimate(): Promise<void> {
     const families = await Promise.all(dataFamilies(this.store.segments[0].database).map((each) => each.statistics()))
     const rows = sum(families, ({entries, deletions}) => entries - deletions)
-    const [compression] = families.flatMap(({compressions}) => compressions)
-    if (compression) context.note(`The new store loses its ${compression} compression until RocksDB next compacts it.`)
+    const layout = await layoutOf(this.store.segments[0].database)
+    this.optionsBytes = optionsFor([FAMILY.plain, OFFSETS_FAMILY], layout).length
     this.expect(rows, sum(families, ({rawBytes}) => rawBytes) + rows * TIMESTAMP_BYTES)
   }
 
@@ -71,7 +71,7 @@ export class Conversion {
       const rows = {name: `the offsets of ${tableName(this.store.id)}`, batches: offsets.scan()}
       families.set(OFFSETS_FAMILY, rowsFor(path, OFFSETS_FAMILY, rows, copier))
     }
-    await writeDatabase(path, families, await usableLevels(database))
+    await writeDatabase(path, families, await layoutOf(database))
     this.bytesAfter = bytesOnDisk(path)
   }
 
@@ -84,7 +84,8 @@ export class Conversion {
   private expect(records: number, payload: number): void {
     const {rows, bytes} = this.history?.size ?? {}
     this.expected = records
-    this.bytesAfter = databaseBytes(records, payload) + (rows === undefined ? 0 : databaseBytes(rows, bytes!))
+    this.bytesAfter =
+      this.optionsBytes + databaseBytes(records, payload) + (rows === undefined ? 0 : databaseBytes(rows, bytes!))
   }
 
   /** The new database's rows, in key order. They are read back as Kafka would read them. */

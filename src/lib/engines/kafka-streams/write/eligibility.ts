@@ -1,4 +1,4 @@
-import {usableLevels} from '../../../../backends/rocksdb/levels.js'
+import {layoutOf} from '../../../../backends/rocksdb/write/layout.js'
 import type {Context} from '../../../model/context.js'
 import {refused} from '../../../model/errors.js'
 import {tableName, type Offset} from '../../../model/table.js'
@@ -29,7 +29,7 @@ export async function requireConvertible(
   const {store, task} = partition
   const name = tableName(store.id)
   requireKeyValue(partition)
-  await usableLevels(store.segments[0].database)
+  await layoutOf(store.segments[0].database)
   if (task.problems.length > 0) throw task.problems[0]
   if (store.stored?.isMarkedOpen) throw refused(`${name} was not closed cleanly`, CLOSE_CLEANLY)
 

@@ -14,7 +14,6 @@ import {planCopy} from './migrated-copy.js'
 import {stepsAfterMigration} from './next-steps.js'
 import {rememberOffsets} from './old-offsets.js'
 import {pathOf, taskNames, type HeldApplication, type Partition} from './partitions.js'
-import {logBytes} from './sizes.js'
 
 /** All talk with the broker ends before a file is written, so that its failure leaves the state as it was. */
 export async function planMigration(held: HeldApplication, change: Migration, context: HoldContext): Promise<Plan> {
@@ -36,11 +35,11 @@ export async function planMigration(held: HeldApplication, change: Migration, co
     if (broker && change.fromChangelog)
       conversion.history = await readHistory(conversion.partition, broker, change, context)
     context.onRelease(() => conversion.history?.close())
-    await conversion.estimate(context)
+    await conversion.estimate()
   }
   const bytesNeeded = (): number => {
     const sizes = conversions.map(({bytesAfter}) => bytesAfter)
-    return (copy?.otherBytes ?? 0) + sum(sizes, (size) => size) + logBytes(Math.max(0, ...sizes))
+    return (copy?.otherBytes ?? 0) + sum(sizes, (size) => size)
   }
   const inPlace = (conversion: Conversion): Part => ({
     ...placeOf(conversion.store, conversion.partition.task.directory),

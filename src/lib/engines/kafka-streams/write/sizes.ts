@@ -1,4 +1,6 @@
-import {MEMTABLE_BYTES} from '../../../../backends/rocksdb/writer.js'
+import type {ColumnFamily} from '../../../../backends/rocksdb/column-family.js'
+import {TRAILER_BYTES} from '../../../../backends/rocksdb/entries.js'
+import {formatFor, type Layout} from '../../../../backends/rocksdb/write/layout.js'
 import {sum} from '../../../model/quantities.js'
 import {treeEntries} from '../../../system/local-tree.js'
 
@@ -12,11 +14,13 @@ export function databaseBytes(rows: number, payload: number): number {
   return DATABASE_OVERHEAD_BYTES + payload + rows * ROW_OVERHEAD_BYTES
 }
 
-/** While a database is written, its log holds a second copy of the rows that are not yet in a table. */
-export function logBytes(databaseBytes: number): number {
-  return Math.min(databaseBytes, 3 * MEMTABLE_BYTES)
+/** By how much a rewritten family's compression will shrink that, going by its present files. */
+export async function compressedShare(family: ColumnFamily, layout: Layout): Promise<number> {
+  const {entries, rawBytes, compressions} = await family.statistics()
+  if (compressions.length === 0 || formatFor(family.name, layout).compression === 'NoCompression') return 1
+  return Math.min(family.diskBytes / databaseBytes(entries, rawBytes - entries * TRAILER_BYTES), 1)
 }
 
-export function bytesOnDisk(path: string, isCounted: (name: string) => boolean = () => true): number {
-  return sum(treeEntries(path), ({path, stats}) => (stats.isFile() && isCounted(path) ? stats.size : 0))
+export function bytesOnDisk(path: string): number {
+  return sum(treeEntries(path), ({stats}) => (stats.isFile() ? stats.size : 0))
 }

@@ -30,7 +30,7 @@ function sealed(batch: Buffer) {
 
 function recordsIn(data: Buffer) {
   countIn({data, aborted: []}, WHOLE_LOG)
-  return [...pagesIn({data, aborted: []}, WHOLE_LOG)].flatMap(({records}) => records)
+  return [...pagesIn({data, aborted: []}, WHOLE_LOG)].flatMap(({records}) => [...records])
 }
 
 it('answers or names the damage for any batches', async () => {

@@ -19,7 +19,7 @@ describe("a real broker's batches", () => {
   const fetched = {data: BATCHES, aborted: [{producerId: Number(BATCHES.readBigInt64BE(43)), firstOffset: 0}]}
 
   it('give the committed records in every compression, and tell a delete from an empty value', () => {
-    const records = [...pagesIn(fetched, WHOLE_LOG)].flatMap(({records}) => records)
+    const records = [...pagesIn(fetched, WHOLE_LOG)].flatMap(({records}) => [...records])
     expect(records.map(({key, value, timestamp}) => [String(key), value && String(value), timestamp])).toEqual(
       ['none', 'gzip', 'snappy', 'lz4', 'zstd'].flatMap((name) =>
         [name.repeat(50), '', null].map((value, n) => [`${name}-${n}`, value, 1000 - n]),

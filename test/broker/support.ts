@@ -1,6 +1,16 @@
 import {readFileSync, writeFileSync} from 'node:fs'
 import {join} from 'node:path'
-import {partitionName, type Broker, type LogSpan, type TopicSettings} from '../../src/lib/model/changelog.js'
+import {pagesIn} from '../../src/lib/broker/batches.js'
+import {PackedRecords} from '../../src/lib/broker/log-records.js'
+import {encodeBatch} from '../../src/lib/broker/produce.js'
+import {
+  partitionName,
+  type Broker,
+  type ConsumerGroup,
+  type LogSpan,
+  type NewRecord,
+  type TopicSettings,
+} from '../../src/lib/model/changelog.js'
 import {fixture, scratchDirectory} from '../support/files.js'
 import type {Write} from './model.js'
 
@@ -14,14 +24,16 @@ export function propertiesFile(content: string | Buffer) {
 }
 
 /** A write, a transaction's marker, or an offset that compaction has emptied. */
-export type Slot = Write | 'marker' | 'gap'
+export type Slot = Write | NewRecord | 'marker' | 'gap'
 
 /** Logs as lists by offset, named `topic:partition`. `count` covers ten offsets a round. */
 export function fakeBroker(logs: Record<string, Slot[]>, settings: Record<string, TopicSettings> = {}) {
   const slotsIn = (span: LogSpan) => logs[partitionName(span)].slice(span.from, span.to)
   const counted: LogSpan[] = []
+  const read: LogSpan[] = []
+  const groups = new Map<string, ConsumerGroup>()
   const broker: Broker = {
-    async partitionCounts(topics) {
+    async partitionCounts(topics = Object.keys(logs).map((name) => name.split(':')[0])) {
       const countOf = (topic: string) => Object.keys(logs).filter((name) => name.startsWith(`${topic}:`)).length
       return new Map(topics.map((topic) => [topic, countOf(topic)] as const).filter(([, count]) => count > 0))
     },
@@ -29,14 +41,18 @@ export function fakeBroker(logs: Record<string, Slot[]>, settings: Record<string
       partitions
         .map((each) => logs[partitionName(each)])
         .map((log) => log && {start: 0, stable: log.length, end: log.length}),
-    async *read(span) {
+    async *read(span, options) {
+      if (!options?.sampling) read.push(span)
       for (const [index, slot] of slotsIn(span).entries()) {
-        const bytes = (text: string | null) => (text === null ? null : Buffer.from(text))
-        const records =
-          typeof slot === 'string'
-            ? []
-            : [{...slot, offset: span.from + index, key: bytes(slot.key), value: bytes(slot.value)}]
-        yield {records, offsets: 1, hasGaps: slot === 'gap', isRestamped: false}
+        const offset = span.from + index
+        if (typeof slot === 'string') {
+          yield {records: new PackedRecords(Buffer.alloc(0)), offsets: 1, hasGaps: slot === 'gap', isRestamped: false}
+          continue
+        }
+        const value = slot.value === null ? null : Buffer.from(slot.value)
+        const data = encodeBatch([{...slot, key: Buffer.from(slot.key), value}])
+        data.writeBigInt64BE(BigInt(offset))
+        yield* pagesIn({data, aborted: []}, {...span, from: offset})
       }
     },
     count: async (spans) =>
@@ -46,7 +62,12 @@ export function fakeBroker(logs: Record<string, Slot[]>, settings: Record<string
         return {to: span.to, records: slotsIn(span).filter((slot) => typeof slot !== 'string').length, bytes: 100}
       }),
     topicSettings: async (topic) => settings[topic] ?? {'cleanup.policy': 'compact'},
+    describeTopic: async (topic) => ({settings: await broker.topicSettings(topic), overrides: settings[topic] ?? {}}),
+    sizes: async () => new Map(),
+    groupNames: async () => [...groups.keys()],
+    group: async (name) => groups.get(name),
+    append: async (to, records) => logs[partitionName(to)].push(...records) - 1,
     setTopicSetting: async (topic, name, value) => void (settings[topic] = {...settings[topic], [name]: value}),
   }
-  return {...broker, counted}
+  return {...broker, counted, spansRead: read, groups}
 }

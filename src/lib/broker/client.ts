@@ -1,23 +1,31 @@
-import {setTimeout as sleep} from 'node:timers/promises'
+import {setImmediate as nextTurn, setTimeout as sleep} from 'node:timers/promises'
 import {
   partitionName,
   type Broker,
+  type ConsumerGroup,
   type LogCount,
   type LogPage,
   type LogRange,
   type LogSpan,
+  type NewRecord,
+  type ReadOptions,
+  type TopicDescription,
   type TopicPartition,
   type TopicSettings,
 } from '../model/changelog.js'
-import {StatectlError} from '../model/errors.js'
-import {countIn, pagesIn, type Fetched} from './batches.js'
+import {ignoring, StatectlError} from '../model/errors.js'
+import {countIn, likelyEndOf, pagesIn, type Fetched} from './batches.js'
 import {Cluster, requireSuccess} from './cluster.js'
-import {alterTopic, describeTopic, fetchBytes, ISOLATION, listOffsets} from './requests.js'
+import {describeGroup, groupNames} from './groups.js'
+import {encodeBatch, inBatches, produce} from './produce.js'
+import {alterTopic, describeLogDirs, describeTopic, fetchBytes, ISOLATION, listOffsets} from './requests.js'
 import type {Address, ClientSettings} from './settings.js'
 
 const TIME = {earliest: -2n, latest: -1n}
 const MOST_EMPTY_FETCHES = 10
 const EMPTY_FETCH_PAUSE_MS = 200
+const SAMPLE_BYTES = 32 << 10
+const TOO_LARGE = [10, 18]
 const NOTHING: Fetched = {data: Buffer.alloc(0), aborted: []}
 
 /** Connects at the first request. It reads partitions directly, so no consumer group ever hears of it. */
@@ -29,7 +37,7 @@ export class KafkaClient implements Broker {
     this.cluster = new Cluster(servers, settings)
   }
 
-  partitionCounts(topics: readonly string[]): Promise<Map<string, number>> {
+  partitionCounts(topics?: readonly string[]): Promise<Map<string, number>> {
     return this.cluster.retrying(() => this.cluster.partitionCounts(topics))
   }
 
@@ -50,10 +58,23 @@ export class KafkaClient implements Broker {
     })
   }
 
-  async *read(span: LogSpan, {uncommitted = false} = {}): AsyncGenerator<LogPage> {
+  async *read(span: LogSpan, {uncommitted, sampling}: ReadOptions = {}): AsyncGenerator<LogPage> {
+    const isolation = uncommitted ? ISOLATION.uncommitted : ISOLATION.committed
+    const fetchFrom = (from: number): {from: number; answer: Promise<Fetched[]>} => {
+      const answer = this.fetch([{...span, from}], isolation, sampling ? SAMPLE_BYTES : undefined)
+      // One that was sent ahead may never be awaited.
+      answer.catch(() => {})
+      return {from, answer}
+    }
+    let ahead: ReturnType<typeof fetchFrom> | undefined
     for (let from = span.from, emptyFetches = 0; from < span.to;) {
       const rest = {...span, from}
-      const [fetched] = await this.fetch([rest], uncommitted ? ISOLATION.uncommitted : ISOLATION.committed)
+      const [fetched] = await (ahead?.from === from ? ahead : fetchFrom(from)).answer
+      const next = likelyEndOf(fetched)
+      const goesOn = !sampling && next > from && next < span.to && Date.now() >= this.throttledUntil
+      ahead = goesOn ? fetchFrom(next) : undefined
+      // Lets the request leave, so that the broker works while these records are used.
+      await nextTurn()
       for (const page of pagesIn(fetched, rest)) {
         from += page.offsets
         yield page
@@ -71,11 +92,17 @@ export class KafkaClient implements Broker {
     return spans.map((span, index) => countIn(fetched[index] ?? NOTHING, span))
   }
 
-  topicSettings(topic: string): Promise<TopicSettings> {
+  async topicSettings(topic: string): Promise<TopicSettings> {
+    return (await this.describeTopic(topic)).settings
+  }
+
+  describeTopic(topic: string): Promise<TopicDescription> {
     return this.cluster.retrying(async () => {
       const {errorCode, settings} = await this.cluster.askAny(describeTopic(topic))
       requireSuccess(errorCode, `the settings of ${topic}`)
-      return Object.fromEntries(settings)
+      const byName = (some: typeof settings): TopicSettings =>
+        Object.fromEntries(some.map(([name, value]) => [name, value]))
+      return {settings: byName(settings), overrides: byName(settings.filter(([, , isOwn]) => isOwn))}
     })
   }
 
@@ -84,8 +111,51 @@ export class KafkaClient implements Broker {
     requireSuccess(errorCode, `${name} of ${topic}`, message)
   }
 
+  async sizes(partitions: readonly TopicPartition[]): Promise<Map<string, number>> {
+    const sizes = new Map<string, number>()
+    const asking = this.cluster.askLeaders(partitions, async (share, send) => {
+      for (const [name, bytes] of await send(describeLogDirs(share))) sizes.set(name, bytes)
+    })
+    // Some hosted brokers do not know the request.
+    await asking.catch(ignoring('UNSUPPORTED'))
+    return sizes
+  }
+
+  groupNames(): Promise<string[]> {
+    return this.cluster.retrying(() => groupNames(this.cluster))
+  }
+
+  group(name: string): Promise<ConsumerGroup | undefined> {
+    return this.cluster.retrying(() => describeGroup(this.cluster, name))
+  }
+
+  async append(to: TopicPartition, records: Iterable<NewRecord>): Promise<number | undefined> {
+    let last: number | undefined
+    for (const batch of inBatches(records)) last = await this.appendBatch(to, batch)
+    return last
+  }
+
   close(): void {
     this.cluster.close()
+  }
+
+  /** What the topic finds too large is halved. A single record is compressed, as its first producer may have done. */
+  private async appendBatch(to: TopicPartition, records: readonly NewRecord[], compress = false): Promise<number> {
+    const request = produce(to, encodeBatch(records, {compress}))
+    const firstOffset = await this.cluster.retrying(async () => {
+      let offset: number | undefined
+      await this.cluster.askLeaders([to], async (_, send) => {
+        const {errorCode, firstOffset} = await send(request)
+        if (TOO_LARGE.includes(errorCode) && !compress) return
+        requireSuccess(errorCode, `a write to ${partitionName(to)}`)
+        offset = firstOffset
+      })
+      return offset
+    })
+    if (firstOffset !== undefined) return firstOffset + records.length - 1
+    if (records.length === 1) return this.appendBatch(to, records, true)
+    await this.appendBatch(to, records.slice(0, records.length >> 1))
+    return this.appendBatch(to, records.slice(records.length >> 1))
   }
 
   private async offsetsAt(
@@ -103,11 +173,11 @@ export class KafkaClient implements Broker {
     return offsets
   }
 
-  private fetch(spans: readonly LogSpan[], isolation: number): Promise<Fetched[]> {
+  private fetch(spans: readonly LogSpan[], isolation: number, partitionBytes?: number): Promise<Fetched[]> {
     return this.cluster.retrying(async () => {
       const fetched = new Map<string, Fetched>()
       await this.cluster.askLeaders(spans, async (share, send) => {
-        const answer = await send(fetchBytes(share, isolation))
+        const answer = await send(fetchBytes(share, isolation, partitionBytes))
         requireSuccess(answer.errorCode, partitionName(share[0]))
         this.throttledUntil = Math.max(this.throttledUntil, Date.now() + answer.throttledFor)
         for (const [name, partition] of answer.partitions) {

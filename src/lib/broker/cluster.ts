@@ -19,7 +19,7 @@ export function requireSuccess(code: number, subject: string, detail?: string): 
   if (code === 0) return
   const {id = `error ${code}`, message = '', canRetry = false} = protocolErrors[protocolErrorsCodesById[code]] ?? {}
   const hint = id.endsWith('AUTHORIZATION_FAILED')
-    ? 'Reading needs Describe, DescribeConfigs and Read on the topic; --update-topic needs AlterConfigs too.'
+    ? 'Reading needs Describe, DescribeConfigs and Read on the topic. Writing needs Write on it and Describe on the group, and --update-topic AlterConfigs.'
     : "Try again, and look at the broker's log."
   throw new (canRetry ? PassingError : StatectlError)(
     'IO',
@@ -44,9 +44,10 @@ export class Cluster {
   }
 
   /** Asks afresh, and never creates a topic. */
-  async partitionCounts(names: readonly string[]): Promise<Map<string, number>> {
+  async partitionCounts(names?: readonly string[]): Promise<Map<string, number>> {
     const counts = new Map<string, number>()
-    for (const {name, errorCode, leaders} of await this.askAny(metadata([...new Set(names)]))) {
+    const {topics} = await this.askAny(metadata(names && [...new Set(names)]))
+    for (const {name, errorCode, leaders} of topics) {
       if (errorCode === ERROR.unknownTopic || errorCode === ERROR.invalidTopic) continue
       requireSuccess(errorCode, `the topic ${name}`)
       this.leaders.set(name, leaders)
@@ -69,6 +70,11 @@ export class Cluster {
     }
   }
 
+  async askAll<Answer>(request: Request<Answer>): Promise<Answer[]> {
+    const {brokers} = await this.askAny(metadata([]))
+    return Promise.all(brokers.map((broker) => this.askBroker(broker, request)))
+  }
+
   /** Gives each leader its share of the partitions. */
   async askLeaders<Item extends TopicPartition>(
     items: readonly Item[],
@@ -85,7 +91,7 @@ export class Cluster {
     await Promise.all(
       shares.map((share) => {
         const leader = leaderOf(share[0])
-        return ask(share, (request) => this.askLeader(leader, request))
+        return ask(share, (request) => this.askBroker(leader, request))
       }),
     )
   }
@@ -108,12 +114,12 @@ export class Cluster {
   }
 
   /** An address that the user never typed needs a word on where it came from. */
-  private async askLeader<Answer>(leader: Address, request: Request<Answer>): Promise<Answer> {
+  async askBroker<Answer>(address: Address, request: Request<Answer>): Promise<Answer> {
     try {
-      return await this.connections.ask(leader, request)
+      return await this.connections.ask(address, request)
     } catch (error) {
-      if (!(error instanceof StatectlError) || this.servers.map(addressName).includes(addressName(leader))) throw error
-      const origin = 'The cluster gave this address, from advertised.listeners, for the leader of a partition.'
+      if (!(error instanceof StatectlError) || this.servers.map(addressName).includes(addressName(address))) throw error
+      const origin = 'The cluster gave this address, from advertised.listeners.'
       throw new StatectlError(error.code, error.message, {hint: `${origin} ${error.hint}`})
     }
   }

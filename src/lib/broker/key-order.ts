@@ -51,9 +51,7 @@ export class KeyOrderedLog {
     try {
       for await (const page of pages) {
         this.context.signal.throwIfAborted()
-        // A restore passes over a record with no key.
         for (const {key, value, timestamp} of page.records) {
-          if (!key) continue
           const kept = isLater ? null : value
           const at = this.sort.reserve(key.length, 1 + (kept?.length ?? 0), timestamp)
           this.sort.data.set(key, at)

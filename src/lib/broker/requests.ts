@@ -5,14 +5,15 @@ import type {Fetched} from './batches.js'
 import type {WireCursor} from './cursor.js'
 import type {Address} from './settings.js'
 
-// The client library has only recent versions of these. Each range here begins at or before Kafka 1.0, except that of the
-// one write, and ends with the last version that has no tagged fields.
+// The client library has only recent versions of these. Each range here begins at or before Kafka 1.0, except that of
+// `alterTopic`, and ends with the last version that has no tagged fields.
 
 const ANY = -1
 const FETCH_BYTES = 4 << 20
 const PARTITION_BYTES = 1 << 20
 const TOPIC_RESOURCE = 2
 const SET = 0
+const SET_ON_TOPIC = 1
 
 export const ISOLATION = {uncommitted: 0, committed: 1}
 
@@ -24,7 +25,7 @@ export interface Request<Answer> {
   read(cursor: WireCursor, version: number): Answer
 }
 
-type Verdict = {errorCode: number}
+export type Verdict = {errorCode: number}
 type TopicLeaders = Verdict & {name: string; leaders: (Address | undefined)[]}
 type ByPartition<Fields> = Map<string, Verdict & Fields>
 
@@ -51,13 +52,13 @@ export function saslAuthenticate(bytes: Buffer): Request<Verdict & {authBytes: B
   }
 }
 
-/** Before version 4, asking about a topic could create it. */
-export function metadata(topics: string[]): Request<TopicLeaders[]> {
+/** With no list, of all topics. Before version 4, asking about a topic could create it. */
+export function metadata(topics?: readonly string[]): Request<{brokers: Address[]; topics: TopicLeaders[]}> {
   return {
     api: ['Metadata', 3, [4, 8]],
     write(writer, version) {
-      writer.appendInt32(topics.length)
-      for (const topic of topics) writer.appendString(topic, false)
+      writer.appendInt32(topics?.length ?? ANY)
+      for (const topic of topics ?? []) writer.appendString(topic, false)
       // No to creating topics, and from version 8 no to two lists of allowed operations.
       writer.append(Buffer.alloc(version >= 8 ? 3 : 1))
     },
@@ -77,11 +78,12 @@ export function metadata(topics: string[]): Request<TopicLeaders[]> {
       }
       // The cluster's id and its controller.
       cursor.pastText().past(4)
-      return cursor.list(() => {
+      const found = cursor.list(() => {
         const [errorCode, name, partitions] = [cursor.i16(), cursor.text(), cursor.past(1).list(readPartition)]
         cursor.skip(version >= 8 ? 4 : 0)
         return {errorCode, name, leaders: partitions.sort((a, b) => a.index - b.index).map(({leader}) => leader)}
       })
+      return {brokers: [...brokers.values()], topics: found}
     },
   }
 }
@@ -116,6 +118,7 @@ export function listOffsets(
 export function fetchBytes(
   spans: readonly LogSpan[],
   isolation: number,
+  partitionBytes = PARTITION_BYTES,
 ): Request<Verdict & {throttledFor: number; partitions: ByPartition<Fetched>}> {
   return {
     api: ['Fetch', 1, [4, 11]],
@@ -128,7 +131,7 @@ export function fetchBytes(
         if (version >= 9) writer.appendInt32(leaderEpoch)
         writer.appendInt64(BigInt(from))
         if (version >= 5) writer.appendInt64(BigInt(logStart))
-        writer.appendInt32(PARTITION_BYTES)
+        writer.appendInt32(partitionBytes)
       })
       const [forgottenTopics, rack] = [0, '']
       if (version >= 7) writer.appendInt32(forgottenTopics)
@@ -150,7 +153,31 @@ export function fetchBytes(
   }
 }
 
-export function describeTopic(topic: string): Request<Verdict & {settings: [string, string | undefined][]}> {
+/** By `partitionName`. A broker that may not tell answers with no directories. */
+export function describeLogDirs(partitions: readonly TopicPartition[]): Request<Map<string, number>> {
+  return {
+    api: ['DescribeLogDirs', 35, [0, 1]],
+    write: (writer) => writePartitions(writer, partitions, () => {}),
+    read(cursor) {
+      const sizes = new Map<string, number>()
+      const readTopic = (): void => {
+        const topic = cursor.text()
+        cursor.list(() => {
+          sizes.set(partitionName({topic, partition: cursor.i32()}), cursor.long())
+          // How far the replica lags, and whether it is being moved here.
+          cursor.skip(9)
+        })
+      }
+      // Each directory has an error code and a path.
+      cursor.past(4).list(() => cursor.past(2).pastText().list(readTopic))
+      return sizes
+    },
+  }
+}
+
+type Setting = [name: string, value: string | undefined, isOwn: boolean]
+
+export function describeTopic(topic: string): Request<Verdict & {settings: Setting[]}> {
   return {
     api: ['DescribeConfigs', 32, [0, 2]],
     write(writer, version) {
@@ -160,11 +187,12 @@ export function describeTopic(topic: string): Request<Verdict & {settings: [stri
     },
     read(cursor, version) {
       const {errorCode} = readResource(cursor)
-      const settings = cursor.list((): [string, string | undefined] => {
-        const [name, value] = [cursor.text(), cursor.optionalText()]
-        // Three flags, and the count of synonyms.
-        cursor.skip(version >= 1 ? 7 : 3)
-        return [name, value]
+      const settings = cursor.list((): Setting => {
+        // Between two flags comes the source, which in version 0 is only whether it is the default.
+        const [name, value, source] = [cursor.text(), cursor.optionalText(), cursor.past(1).u8()]
+        // The second flag, and the count of synonyms.
+        cursor.skip(version >= 1 ? 5 : 1)
+        return [name, value, source === (version >= 1 ? SET_ON_TOPIC : 0)]
       })
       return {errorCode, settings}
     },
@@ -195,7 +223,7 @@ function readResource(cursor: WireCursor): Verdict & {message?: string} {
   return verdict
 }
 
-function writePartitions<Item extends TopicPartition>(
+export function writePartitions<Item extends TopicPartition>(
   writer: Writer,
   items: readonly Item[],
   writeRest: (item: Item) => void,
@@ -211,7 +239,7 @@ function writePartitions<Item extends TopicPartition>(
   }
 }
 
-function readPartitions<Fields>(cursor: WireCursor, readRest: () => Fields): ByPartition<Fields> {
+export function readPartitions<Fields>(cursor: WireCursor, readRest: () => Fields): ByPartition<Fields> {
   const partitions: ByPartition<Fields> = new Map()
   cursor.list(() => {
     const topic = cursor.text()

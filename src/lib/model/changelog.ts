@@ -1,3 +1,5 @@
+import type {Header} from './records.js'
+
 export const COMPACTION_LAG = 'min.compaction.lag.ms'
 
 export interface TopicPartition {
@@ -21,12 +23,30 @@ export interface LogRange {
   readonly end: number
 }
 
-export interface LogRecord {
-  readonly offset: number
+export interface NewRecord {
   readonly timestamp: number
-  readonly key: Buffer | null
+  readonly key: Buffer
   /** Null is a delete. */
   readonly value: Buffer | null
+  readonly headers?: readonly Header[]
+}
+
+export interface LogRecord extends NewRecord {
+  readonly offset: number
+}
+
+/**
+ * Records as ranges of one buffer, so that a pass needs no object for each; iterating makes them. From the end of its key
+ * to its own end, a record has its value and headers as Kafka lays them out. One with no key is left out, as by a restore.
+ */
+export interface LogRecords extends Iterable<LogRecord> {
+  readonly count: number
+  readonly data: Buffer
+  readonly offsets: readonly number[]
+  readonly timestamps: readonly number[]
+  readonly keyStarts: readonly number[]
+  readonly keyEnds: readonly number[]
+  readonly ends: readonly number[]
 }
 
 /** The offsets from `from` up to, but not including, `to`. */
@@ -36,7 +56,7 @@ export interface LogSpan extends TopicPartition {
 }
 
 export interface LogPage {
-  readonly records: readonly LogRecord[]
+  readonly records: LogRecords
   /** How many offsets the page covers, with those of markers and aborted records. */
   readonly offsets: number
   /** Compaction has removed some of them. */
@@ -55,18 +75,52 @@ export interface LogCount {
 
 export type TopicSettings = Readonly<Record<string, string | undefined>>
 
-/** A Kafka cluster. Only `setTopicSetting` changes anything. Every call fails with IO within seconds, and never hangs. */
+export interface TopicDescription {
+  readonly settings: TopicSettings
+  /** Those of them that are set on the topic itself, and not by the broker. */
+  readonly overrides: TopicSettings
+}
+
+export interface ConsumerGroup {
+  readonly name: string
+  /** It has members. */
+  readonly isActive: boolean
+  /** Known only under the classic protocol. */
+  readonly members: readonly {readonly clientId: string; readonly host: string}[]
+  /** Whether it is a Kafka Streams application. A classic group with no members does not tell. */
+  readonly isStreams?: boolean
+}
+
+export interface ReadOptions {
+  /** Also the records of open and aborted transactions. */
+  readonly uncommitted?: boolean
+  /** The caller wants only a few records, so fetch little at a time and nothing ahead. */
+  readonly sampling?: boolean
+}
+
+/** A Kafka cluster. Every call fails with IO within seconds, and never hangs. */
 export interface Broker {
-  /** Leaves out the topics that do not exist. */
-  partitionCounts(topics: readonly string[]): Promise<Map<string, number>>
+  /** Leaves out the topics that do not exist. With none named, all that the user may describe. */
+  partitionCounts(topics?: readonly string[]): Promise<Map<string, number>>
   /** In order; undefined for a partition that does not exist. */
   ranges(partitions: readonly TopicPartition[]): Promise<(LogRange | undefined)[]>
-  /** Committed records in order. With `uncommitted`, those of open and aborted transactions too. */
-  read(span: LogSpan, options?: {uncommitted?: boolean}): AsyncIterable<LogPage>
+  /** Committed records in order. */
+  read(span: LogSpan, options?: ReadOptions): AsyncIterable<LogPage>
   /** One round of requests, for spans of distinct partitions. Any but one of them may make no progress. */
   count(spans: readonly LogSpan[]): Promise<LogCount[]>
   topicSettings(topic: string): Promise<TopicSettings>
+  describeTopic(topic: string): Promise<TopicDescription>
   setTopicSetting(topic: string, name: string, value: string): Promise<void>
+  /** By `partitionName`, the bytes on the leader's disk. Empty unless the user may describe the cluster. */
+  sizes(partitions: readonly TopicPartition[]): Promise<Map<string, number>>
+  groupNames(): Promise<string[]>
+  /** Undefined for a group that the broker does not know. */
+  group(name: string): Promise<ConsumerGroup | undefined>
+  /**
+   * Appends in order and in no transaction, and returns the last record's offset once every replica in sync has it.
+   * A retry may repeat a run of records right after itself, which changes no key's last value.
+   */
+  append(to: TopicPartition, records: Iterable<NewRecord>): Promise<number | undefined>
 }
 
 export function partitionName({topic, partition}: TopicPartition): string {

@@ -60,7 +60,7 @@ describe.each([
       for (let version = known[name][0]; version <= known[name][1]; version++)
         yield connections.ask(address, {...request, api: [name, key, [version, version]]})
     }
-    for await (const topics of answersTo(metadata(['sample', 'absent'])))
+    for await (const {topics} of answersTo(metadata(['sample', 'absent'])))
       expect(topics.toSorted((a, b) => a.errorCode - b.errorCode)).toEqual([
         {errorCode: 0, name: 'sample', leaders: [address, address]},
         {errorCode: 3, name: 'absent', leaders: []},
@@ -70,7 +70,7 @@ describe.each([
     for await (const {partitions} of answersTo(fetchBytes(SPANS, 1)))
       for (const span of SPANS) {
         const pages = [...pagesIn(partitions.get(`sample:${span.partition}`)!, span)]
-        expect(pages.flatMap(({records}) => records.map(({key}) => String(key)))).toEqual(['kept-1', 'kept-2'])
+        expect(pages.flatMap(({records}) => [...records].map(({key}) => String(key)))).toEqual(['kept-1', 'kept-2'])
       }
     for await (const {settings} of answersTo(describeTopic('sample')))
       expect(Object.fromEntries(settings)).toMatchObject({'min.compaction.lag.ms': '0', 'segment.ms': '604800000'})

@@ -54,7 +54,21 @@ export interface Storage {
   delete(paths: readonly string[]): Promise<void>
   /** Present where directories outlive their files. Passes over one that is not empty. */
   deleteEmptyDirectories?(paths: readonly string[]): Promise<void>
+  /** Present where requests are dear: the same files, for one command that deletes nothing. */
+  visit?(): Promise<Visit>
+  /** Present on a visit. Says that an opened file will be read more than once. */
+  retain?(path: string): void
 }
+
+/** A storage that fetches no byte twice, and until it is settled lists nothing twice. */
+export interface Visit extends Storage {
+  /** From here on, listings show the storage as it is. A file that they show replaced is fetched anew. */
+  settle(): void
+  close(): void
+}
+
+/** On a remote storage, a request costs more than this many bytes do. A visit fetches such a file whole. */
+export const SMALL_FILE_BYTES = 256 << 10
 
 /** Where work in progress and kept old stores live. Discovery and checkpoints skip this name. */
 export const WORK_DIRECTORY = '.statectl'

@@ -1,10 +1,17 @@
 import {compareText, mapConcurrently} from '../../../lib/model/collections.js'
 import {StatectlError} from '../../../lib/model/errors.js'
 import {staysInside} from '../../../lib/model/location.js'
-import type {ArchiveState, Entry, FileReader, Storage, WriteOptions} from '../../../lib/model/storage.js'
+import {
+  type ArchiveState,
+  type Entry,
+  type FileReader,
+  type Storage,
+  type Visit,
+  type WriteOptions,
+} from '../../../lib/model/storage.js'
 import {headObject, ObjectFile, readObject} from './download.js'
 import type {Bucket, Work} from './requester.js'
-import type {Page, PageQuery} from './service.js'
+import type {ObjectInfo, Page, PageQuery} from './service.js'
 import {writeObject} from './upload.js'
 
 /** Hadoop's writers stand in for a directory with an empty object of such a name. */
@@ -23,11 +30,12 @@ export class ObjectStorage implements Storage {
     return this.bucket.address(path)
   }
 
+  async visit(): Promise<Visit> {
+    return new (await import('./visit.js')).BucketVisit(this.bucket)
+  }
+
   async stat(path: string): Promise<Entry | undefined> {
-    const [below, head] = await Promise.allSettled([
-      this.hasKeysBelow(path),
-      path === '' ? undefined : headObject(this.bucket, path),
-    ])
+    const [below, head] = await Promise.allSettled([this.hasKeysBelow(path), path === '' ? undefined : this.head(path)])
     if (below.status === 'fulfilled' && (path === '' || below.value)) return directoryEntry(path)
     if (head.status === 'fulfilled' && head.value) return {...directoryEntry(path), isDirectory: false, ...head.value}
     // The listing's error comes first, since the reply to a HEAD has no body to say what is wrong.
@@ -59,7 +67,7 @@ export class ObjectStorage implements Storage {
   }
 
   async open(path: string, bytes?: number): Promise<FileReader> {
-    const size = bytes ?? (await headObject(this.bucket, path))?.bytes
+    const size = bytes ?? (await this.head(path))?.bytes
     if (size !== undefined) return new ObjectFile(this.bucket, path, size)
     throw new StatectlError('NOT_FOUND', `${this.address(path)} does not exist`, {file: this.address(path)})
   }
@@ -97,7 +105,7 @@ export class ObjectStorage implements Storage {
   async deleteEmptyDirectories(paths: readonly string[]): Promise<void> {
     const marked = paths.filter((path) => this.markers.has(path))
     const unused = await mapConcurrently(marked, 8, async (path) => {
-      const page = await this.page(path, {limit: 20})
+      const page = await this.page({prefix: prefixOf(path), limit: 20})
       return page.hasMore || filesOf(page).length > 0 ? [] : (this.markers.get(path) ?? [])
     })
     await this.delete(unused.flat())
@@ -105,7 +113,7 @@ export class ObjectStorage implements Storage {
 
   /** A page may be empty and yet not the last, as where a versioned bucket has many deleted keys. */
   private async hasKeysBelow(path: string): Promise<boolean> {
-    const {objects, hasMore} = await this.page(path, {limit: 1})
+    const {objects, hasMore} = await this.page({prefix: prefixOf(path), limit: 1})
     if (objects.length > 0 || !hasMore) return objects.length > 0
     for await (const page of this.pages(path)) if (page.objects.length > 0) return true
     return false
@@ -113,7 +121,7 @@ export class ObjectStorage implements Storage {
 
   private async *pages(path: string, delimiter?: string): AsyncGenerator<Page> {
     for (let token: string | undefined; ;) {
-      const page = await this.page(path, {delimiter, token})
+      const page = await this.page({prefix: prefixOf(path), delimiter, token})
       yield page
       if (!page.hasMore) return
       if (!page.token || page.token === token) {
@@ -123,10 +131,17 @@ export class ObjectStorage implements Storage {
     }
   }
 
-  private page(path: string, query: Omit<PageQuery, 'prefix'>): Promise<Page> {
-    const prefix = path === '' ? '' : `${path}/`
-    return this.bucket.request('list', path, (service, attempt) => service.list(attempt, {prefix, ...query}))
+  protected page(query: PageQuery): Promise<Page> {
+    return this.bucket.request('list', query.prefix.slice(0, -1), (service, attempt) => service.list(attempt, query))
   }
+
+  protected head(path: string): Promise<ObjectInfo | undefined> {
+    return headObject(this.bucket, path)
+  }
+}
+
+function prefixOf(path: string): string {
+  return path === '' ? '' : `${path}/`
 }
 
 function directoryEntry(path: string): Entry {

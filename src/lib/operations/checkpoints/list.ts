@@ -33,13 +33,15 @@ export interface CheckpointList {
 
 export async function listCheckpoints(address: string, access: Access, context: Context): Promise<CheckpointList> {
   // Every job is read, since a file that another job uses is not unique to this one.
-  const {root, selector} = await openCheckpointRoot(address, {...access, job: undefined}, context)
+  const {root, selector} = await openCheckpointRoot(address, {...access, job: undefined}, context, {onlyReads: true})
   const listed = await root.list()
   const inventory = await Inventory.take(root, listed)
   const all = listed.filter((checkpoint) => !inventory.hasVanished(checkpoint))
   const job = access.job === undefined ? undefined : resolveJob(root, all, access.job)
   const narrowed =
-    selector !== undefined && job !== undefined ? await openCheckpointRoot(address, access, context) : {root}
+    selector !== undefined && job !== undefined
+      ? await openCheckpointRoot(address, access, context, {onlyReads: true})
+      : {root}
   const shown =
     selector === undefined
       ? all.filter((checkpoint) => job === undefined || checkpoint.job === job)
@@ -59,7 +61,7 @@ export async function listCheckpoints(address: string, access: Access, context: 
 }
 
 export async function latestCheckpoint(address: string, access: Access, context: Context): Promise<CheckpointList> {
-  const {root, selector} = await openCheckpointRoot(address, access, context)
+  const {root, selector} = await openCheckpointRoot(address, access, context, {onlyReads: true})
   const {checkpoint, inventory} = await chooseWhole(root, selector, context)
   for (const warning of checkpoint.warnings ?? []) context.warn(warning)
   return {location: root.location.toString(), checkpoints: [describeCheckpoint(root.engine, checkpoint, inventory)]}

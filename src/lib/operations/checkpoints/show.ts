@@ -23,7 +23,7 @@ export interface CheckpointDetails {
 
 /** A damaged checkpoint is shown as far as it can be read, and fails the command. */
 export async function showCheckpoint(address: string, access: Access, context: Context): Promise<CheckpointDetails> {
-  const {root, selector} = await openCheckpointRoot(address, access, context)
+  const {root, selector} = await openCheckpointRoot(address, access, context, {onlyReads: true})
   const {checkpoint, inventory} = await chooseWhole(root, selector, context).catch(async (error: unknown) => {
     if (!(error instanceof StatectlError && error.code === 'DAMAGED')) throw error
     const newest = await chooseCheckpoint(root, selector)

@@ -38,7 +38,7 @@ export async function verifyCheckpoints(
   options: VerifyOptions,
   context: Context,
 ): Promise<VerifyReport> {
-  const {root, selector} = await openCheckpointRoot(address, access, context)
+  const {root, selector} = await openCheckpointRoot(address, access, context, {onlyReads: true})
   let listed = selector === undefined ? await root.list() : [await chooseCheckpoint(root, selector)]
   if (access.job !== undefined && selector === undefined) {
     const job = resolveJob(root, listed, access.job)

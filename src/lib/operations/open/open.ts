@@ -64,9 +64,14 @@ export async function openSelection(
   context: Context,
 ): Promise<{snapshot: Snapshot; everyTable: TableId[]}> {
   const offered: TableId[] = []
-  const {site, selector} = await findSite(address, access)
+  const {site, selector, visit} = await findSite(address, access, true)
   const whole = await snapshotAt(site, selector, openOptions(access, offered))
-  const snapshot = await narrowed(whole, access)
+  visit?.settle()
+  const close = async (): Promise<void> => {
+    visit?.close()
+    await whole.close?.()
+  }
+  const snapshot = await narrowed({...whole, close}, access)
   for (const warning of warningsOf(snapshot)) context.warn(warning)
   try {
     for (const problem of snapshot.problems ?? []) context.fail(problem)
@@ -133,14 +138,19 @@ export async function withSnapshot<T>(
   }
 }
 
-/** `selector` is set when the address names one checkpoint, by `@` or by its own directory. */
+/**
+ * `selector` is set when the address names one checkpoint, by `@` or by its own directory.
+ * With `onlyReads`, nothing is fetched twice. A prune must see each file come and go.
+ */
 export async function openCheckpointRoot(
   address: string,
   access: Access,
   context: Context,
+  {onlyReads = false} = {},
 ): Promise<{root: CheckpointRoot; selector?: string}> {
-  const {site, selector} = await findSite(address, access)
+  const {site, selector, visit} = await findSite(address, access, onlyReads)
   const found = await recognise(site, {...openOptions(access), wants: () => false})
+  visit?.settle()
   if ('snapshot' in found) throw await notARoot(site, found.snapshot)
   for (const warning of found.root.warnings ?? []) context.warn(warning)
   return {root: found.root, selector: selector ?? found.root.pointedAt}

@@ -54,8 +54,8 @@ export async function checkpointOf(root: Location, snapshot: JobSnapshot, placer
         ? [`${file.toString()} has ${plural(trailer.bytes, 'byte')} after its end. Flink ignores them too.`]
         : []),
     ],
-    open: async ({uids = [], knownNames = []}) =>
-      openSnapshot(...(await load()), location.toString(), [...uids, ...knownNames]),
+    open: async ({uids = [], knownNames = [], wants}) =>
+      openSnapshot(...(await load()), location.toString(), [...uids, ...knownNames], wants),
     checkContents: async () => (metadata ? checkSnapshot(...(await load()), fromRoot) : []),
   }
 }

@@ -79,20 +79,19 @@ async function findHome(
 /** Directories near `job` whose paths end as the recorded one does, nearest first. */
 async function namesakesAbove(job: Location, home: string): Promise<Location[]> {
   const parts = home.split('/').slice(1)
-  const namesakes: Location[] = []
+  const guesses: Location[] = []
   let above: Location | undefined = job
   for (let up = 0; above && up <= MOST_LEVELS_UP; up++, above = above.parent) {
     const tail = parts.slice(-Math.max(up, 1)).join('/')
-    if (staysInside(tail) && (await probe(above.child(tail)))?.isDirectory) namesakes.push(above.child(tail))
+    if (staysInside(tail)) guesses.push(above.child(tail))
   }
-  return namesakes
+  const found = await Promise.all(guesses.map(probe))
+  return guesses.filter((_, index) => found[index]?.isDirectory)
 }
 
 async function holdsAny(directory: Location, paths: readonly RecordedPath[]): Promise<boolean> {
-  for (const {inHome} of paths.slice(0, PROBED_FILES)) {
-    if (staysInside(inHome) && (await probe(directory.child(inHome)))) return true
-  }
-  return false
+  const guesses = paths.slice(0, PROBED_FILES).filter(({inHome}) => staysInside(inHome))
+  return (await Promise.all(guesses.map(({inHome}) => probe(directory.child(inHome))))).some(Boolean)
 }
 
 /** Guesses reach above the root, where credentials that are limited to it see nothing. */

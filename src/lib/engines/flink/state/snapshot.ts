@@ -12,12 +12,15 @@ import type {Part, Source} from './model.js'
 import {asGapError, openSources, type OperatorSources} from './sources.js'
 import type {Streams} from './streams.js'
 import {placeholderTable, stateTable} from './table.js'
+import type {OpenOptions} from '../../../model/engine.js'
 
 interface OperatorView extends OperatorSources {
   readonly uid: string | undefined
   /** What its stores' names start with. */
   readonly label: string
   readonly bytes: number
+  /** The first of `tables` are made of these. */
+  readonly states: readonly (readonly Part[])[]
   readonly tables: readonly Table[]
   readonly offsets: readonly Offset[]
   readonly problems: readonly StatectlError[]
@@ -30,11 +33,18 @@ export async function openSnapshot(
   streams: Streams,
   location: string,
   uids: readonly string[] = [],
+  wants?: OpenOptions['wants'],
 ): Promise<Snapshot> {
   const uidsById = new Map(uids.map((uid) => [operatorIdOf(uid), uid]))
-  const views = await mapConcurrently(await openSources(metadata.operators, streams), 8, (opened) =>
+  // Asked at the first scan. Reads during the opening prepare for nothing more.
+  const wanted = new Set<Part>()
+  const sources = await openSources(metadata.operators, streams, (part) => wanted.has(part))
+  const views = await mapConcurrently(sources, 8, (opened) =>
     viewOf(opened, opened.operator.uid ?? uidsById.get(opened.operator.id)),
   )
+  for (const {tables, states} of views)
+    for (const [index, parts] of states.entries())
+      if (wants?.(tables[index]) ?? true) parts.forEach((part) => wanted.add(part))
   views.sort((a, b) => compareText(a.label, b.label))
   return {
     engine: 'flink',
@@ -102,7 +112,7 @@ async function viewOf(opened: OperatorSources, uid: string | undefined): Promise
   else if (gaps.length > 0) tables.push(placeholderTable(`${label}/(changelog)`, gaps[0]))
   const problems: StatectlError[] = []
   const offsets = await offsetsOf([...sizes.keys()]).catch((error: unknown) => (problems.push(asGapError(error)), []))
-  return {...opened, uid, label, bytes: totalSize(streamsOf(operator)), tables, offsets, problems}
+  return {...opened, uid, label, bytes: totalSize(streamsOf(operator)), states, tables, offsets, problems}
 }
 
 /** Where states are mixed in one file, its bytes are shared out as in a sample of key groups. */

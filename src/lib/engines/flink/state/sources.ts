@@ -1,14 +1,22 @@
 import {mapConcurrently} from '../../../model/collections.js'
 import {damaged, StatectlError} from '../../../model/errors.js'
-import {sizeOf, streamsOfKeyed, type KeyedHandle, type Operator, type OperatorHandle} from '../metadata/model.js'
+import {
+  type KeyedHandle,
+  type Operator,
+  type OperatorHandle,
+  sizeOf,
+  type Stream,
+  streamsOfKeyed,
+} from '../metadata/model.js'
 import {openDatabaseSource} from './database-source.js'
 import {openGroups} from './group-source.js'
 import {Headers} from './header.js'
-import type {Source} from './model.js'
+import {type Part, type Source} from './model.js'
 import {openOperatorState, openRawOperatorState} from './operator-source.js'
 import {openRawKeyed} from './raw-source.js'
 import type {Streams} from './streams.js'
 import type {Gap} from './table.js'
+import {Reads} from './reads.js'
 
 export interface OperatorSources {
   readonly operator: Operator
@@ -18,21 +26,30 @@ export interface OperatorSources {
 }
 
 interface Opening extends Pick<Gap, 'range'> {
+  /** The files that it has, and those among them that opening it reads. */
+  readonly files: readonly Stream[]
+  readonly firstRead: readonly Stream[]
   open(): Promise<Source>
 }
 
-const CONCURRENT_HANDLES = 16
+const CONCURRENT_HANDLES = 32
 
 /** Reads the header of every handle. One that cannot be read becomes a gap, and spoils nothing else. */
-export async function openSources(operators: readonly Operator[], streams: Streams): Promise<OperatorSources[]> {
+export async function openSources(
+  operators: readonly Operator[],
+  streams: Streams,
+  isWanted: (part: Part) => boolean = () => false,
+): Promise<OperatorSources[]> {
   const headers = new Headers()
   const opened = operators.map((operator) => ({operator, sources: [] as Source[], gaps: [] as Gap[]}))
   const openings = opened.flatMap((owner) => openingsOf(owner.operator, streams, headers).map((one) => ({owner, one})))
+  streams.prefetch(openings.flatMap(({one}) => one.firstRead))
+  const reads = new Reads(streams, isWanted)
   const outcomes = await mapConcurrently(openings, CONCURRENT_HANDLES, ({one}) => one.open().catch(asGapError))
   for (const [index, outcome] of outcomes.entries()) {
     const {owner, one} = openings[index]
     if (outcome instanceof StatectlError) owner.gaps.push({error: outcome, range: one.range})
-    else owner.sources.push(outcome)
+    else owner.sources.push(reads.planned(outcome, one))
   }
   return opened
 }
@@ -44,7 +61,9 @@ export function asGapError(error: unknown): StatectlError {
 
 function openingsOf({subtasks, maxParallelism}: Operator, streams: Streams, headers: Headers): Opening[] {
   const ofKeyed = (handle: KeyedHandle, isRaw: boolean): Opening[] => {
-    const opening = (open: () => Promise<Source>): Opening[] => [{range: handle, open}]
+    const opening = (open: () => Promise<Source>): Opening[] => [
+      {range: handle, files: streamsOfKeyed(handle), firstRead: firstReadOf(handle), open},
+    ]
     if (handle.firstGroup + handle.groupCount > maxParallelism) {
       return opening(() => Promise.reject(damaged(streams.metadata, 'has more key groups than its operator allows')))
     }
@@ -64,13 +83,20 @@ function openingsOf({subtasks, maxParallelism}: Operator, streams: Streams, head
     }
   }
   const ofOperator = (handle: OperatorHandle | undefined, open: typeof openOperatorState): Opening[] =>
-    handle?.states.length ? [{open: () => open(handle, streams, headers)}] : []
+    handle?.states.length
+      ? [{files: [handle.stream], firstRead: [handle.stream], open: () => open(handle, streams, headers)}]
+      : []
   return subtasks.flatMap(({keyedState, rawKeyedState, operatorState, rawOperatorState}) => [
     ...(keyedState ? ofKeyed(keyedState, false) : []),
     ...(rawKeyedState ? ofKeyed(rawKeyedState, true) : []),
     ...ofOperator(operatorState, openOperatorState),
     ...ofOperator(rawOperatorState, openRawOperatorState),
   ])
+}
+
+function firstReadOf(handle: KeyedHandle): Stream[] {
+  if (handle.kind !== 'database') return handle.kind === 'groups' ? [handle.stream] : []
+  return [handle.header, ...[...handle.files].flatMap(([name, file]) => (/CURRENT|MANIFEST/.test(name) ? file : []))]
 }
 
 function unreplayedChanges(): StatectlError {

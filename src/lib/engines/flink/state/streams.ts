@@ -1,13 +1,17 @@
 import {damaged, StatectlError} from '../../../model/errors.js'
 import {bufferReader, checkRange} from '../../../model/file-reader.js'
 import type {Location} from '../../../model/location.js'
-import type {FileReader} from '../../../model/storage.js'
+import {type FileReader, SMALL_FILE_BYTES} from '../../../model/storage.js'
 import {blame} from '../binary/input.js'
-import type {FileStream, Stream} from '../metadata/model.js'
+import {type FileStream, sizeOf, type Stream} from '../metadata/model.js'
 import {missing, openNeeded, withFile} from '../../../model/file-access.js'
+
+const MOST_PREFETCHED = {files: 96, segments: 512}
 
 /** Opens the streams that one `_metadata` names, each as a file of its own. */
 export class Streams {
+  private readonly fetched = new Set<Stream>()
+
   constructor(
     readonly metadata: Location,
     /** Undefined for a file that is out of reach. */
@@ -27,6 +31,25 @@ export class Streams {
     const location = this.locate(stream)
     if (!location) throw outOfReach(stream.path, this.metadata)
     return openRange(location, stream)
+  }
+
+  /** Starts to fetch the first of the small files side by side. Whoever then reads one meets its failure, if any. */
+  prefetch(streams: readonly Stream[]): void {
+    if (!this.metadata.storage.retain) return
+    const paths = new Set<string>()
+    let segments = 0
+    for (const stream of streams) {
+      if (stream.kind !== 'file' || sizeOf(stream) > SMALL_FILE_BYTES || this.fetched.has(stream)) continue
+      if (paths.add(stream.path).size > MOST_PREFETCHED.files || ++segments > MOST_PREFETCHED.segments) return
+      this.fetched.add(stream)
+      this.use(stream, (file) => file.read(0, Math.min(file.bytes, sizeOf(stream)))).catch(() => {})
+    }
+  }
+
+  /** For a file that each of several states will read through. */
+  retain(stream: Stream): void {
+    const location = stream.kind === 'file' ? this.locate(stream) : undefined
+    location?.storage.retain?.(location.path)
   }
 
   use<T>(stream: Stream, work: (file: FileReader) => Promise<T>): Promise<T> {

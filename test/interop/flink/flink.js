@@ -20,33 +20,41 @@ const CACHE = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'sta
 const SOURCES = join(import.meta.dirname, 'shop')
 const run = promisify(execFile)
 
-async function librariesOf(release) {
-  const file = join(CACHE, `${release}.classpath`)
+/** What Maven resolves for a profile of `pom`, cached under `name`. */
+export async function librariesOf(name, pom, profile, versions) {
+  const file = join(CACHE, `${name}.classpath`)
   const cached = existsSync(file) && readFileSync(file, 'utf8').trim()
   if (cached && cached.split(delimiter).every((jar) => existsSync(jar))) return cached
   mkdirSync(CACHE, {recursive: true})
   const partial = `${file}.${process.pid}`
-  const what = [`-Pflink-${release[0]}`, `-Dflink=${release}`, `-Dmdep.outputFile=${partial}`]
+  const properties = Object.entries({...versions, 'mdep.outputFile': partial})
+  const what = [`-P${profile}`, ...properties.map(([key, value]) => `-D${key}=${value}`)]
   const env = {...process.env, MAVEN_OPTS: '-XX:TieredStopAtLevel=1'}
   // Test files run side by side, and Maven's local repository is not safe for two writers without file locks.
   const locking = ['-Daether.syncContext.named.factory=file-lock', '-Daether.syncContext.named.nameMapper=file-gav']
-  const pom = join(import.meta.dirname, 'pom.xml')
   await run('mvn', ['-q', '-B', '-f', pom, ...locking, ...what, 'dependency:build-classpath'], {env}).catch((error) => {
-    throw new Error(`Maven could not fetch Flink ${release}\n${error.stdout ?? error.message}`)
+    throw new Error(`Maven could not fetch Flink ${name}\n${error.stdout ?? error.message}`)
   })
   renameSync(partial, file)
   return readFileSync(file, 'utf8').trim()
 }
 
 export async function classPathOf(release) {
-  const libraries = await librariesOf(release)
+  const pom = join(import.meta.dirname, 'pom.xml')
+  const libraries = await librariesOf(release, pom, `flink-${release[0]}`, {flink: release})
+  const sources = ['Main', ...PROGRAMS[release[0]]].map((name) => join(SOURCES, `${name}.java`))
+  return compile(release, libraries, sources)
+}
+
+/** Compiles `sources`, with what they use of shop/, and returns the class path that runs them. */
+export async function compile(name, libraries, sources) {
   const hash = createHash('sha256')
-  for (const name of readdirSync(SOURCES).sort()) hash.update(readFileSync(join(SOURCES, name)))
-  const classes = join(CACHE, `${release}-${hash.digest('hex').slice(0, 12)}`)
+  for (const file of readdirSync(SOURCES).sort()) hash.update(readFileSync(join(SOURCES, file)))
+  for (const file of sources) hash.update(readFileSync(file))
+  const classes = join(CACHE, `${name}-${hash.digest('hex').slice(0, 12)}`)
   if (!existsSync(classes)) {
     const partial = mkdtempSync(`${classes}.`)
     const options = ['-J-XX:TieredStopAtLevel=1', '-nowarn', '-proc:none', '-encoding', 'UTF-8']
-    const sources = ['Main', ...PROGRAMS[release[0]]].map((name) => join(SOURCES, `${name}.java`))
     try {
       await run('javac', [...options, '-cp', libraries, '-sourcepath', import.meta.dirname, '-d', partial, ...sources])
       if (!existsSync(classes)) renameSync(partial, classes)

@@ -111,7 +111,7 @@ async function untilListening(server, address, stop) {
 }
 
 /** All are held at once, so that no port is handed out twice. */
-async function freeAddresses(names) {
+export async function freeAddresses(names) {
   const servers = names.map(() => createServer().listen(0, '127.0.0.1'))
   await Promise.all(servers.map((server) => once(server, 'listening')))
   const addresses = names.map((name, index) => [name, `127.0.0.1:${servers[index].address().port}`])

@@ -1,6 +1,6 @@
 import {inspect} from '../lib/operations/inspect/inspect.js'
 import {BaseCommand} from '../lib/ui/base-command.js'
-import {accessFlags, locationArg, shardFlag} from '../lib/ui/flags.js'
+import {accessFlags, locationArg, shardFlag, threadsFlag} from '../lib/ui/flags.js'
 import {codecFlags, codecSettings} from '../lib/ui/record-flags.js'
 import {inspectionView} from '../lib/ui/views/inspection.js'
 
@@ -13,7 +13,7 @@ export default class Inspect extends BaseCommand<typeof Inspect> {
     'statectl inspect fixtures/kafka-streams/shop --store prices --json',
   ]
   static override args = {location: locationArg}
-  static override flags = {shard: shardFlag, ...codecFlags, ...accessFlags}
+  static override flags = {shard: shardFlag, threads: threadsFlag, ...codecFlags, ...accessFlags}
 
   protected async execute(): Promise<void> {
     const codecs = codecSettings(this.flags, this.configFile)

@@ -9,7 +9,8 @@ import {loadTable, type LiveTable} from './live-table.js'
 import {findDelimiter} from './merge-operator.js'
 import {mergeSources} from './scan/merge.js'
 import {RangeDeletions} from './scan/range-deletions.js'
-import {memtableSource, tableSources} from './scan/sources.js'
+import {memtableSource, type SourceSettings, tableSources} from './scan/sources.js'
+import {cutKeys, intersect, viewOfFamily} from './splits.js'
 import {summariseFamily, type FamilyStatistics} from './statistics.js'
 import type {FamilyVersion, Version} from './version.js'
 
@@ -20,6 +21,8 @@ export interface FamilyQuery extends KeyRange {
   readonly reverse?: boolean
   /** About how many records the caller will take. */
   readonly expected?: number
+  /** Narrows the scan, as one of several that together make a full pass and vouch for every file. */
+  readonly split?: KeyRange
 }
 
 /** Shared by a database's families, so that all move on together when its files change. */
@@ -59,15 +62,16 @@ export class ColumnFamily {
 
   /** Live records in key order. If compaction deletes a file first, it goes on after its last key in the new files. */
   async *scan(query: FamilyQuery = {}): AsyncGenerator<RecordBatch> {
-    const {to, reverse = false, expected} = query
-    let {from, before} = query
+    const {to, reverse = false, expected, split} = query
+    let {from, before} = intersect(query, split ?? {})
     const isWhole = !from && !before && !to
+    const isOfFullPass = !query.from && !query.before && !to && expected === undefined
     let rows = 0
     if (to && (!before || to.compare(before) < 0)) before = keyAfter(to)
     for (let reopens = 0; !from || !before || from.compare(before) < 0; reopens++) {
       const version = this.versions.current
       try {
-        for await (const batch of await this.merge(version, {from, before, reverse, expected})) {
+        for await (const batch of await this.merge(version, {from, before, reverse, expected, isOfFullPass})) {
           if (reverse) before = keyAt(batch, batch.count - 1)
           else from = keyAfter(keyAt(batch, batch.count - 1))
           reopens = 0
@@ -120,12 +124,25 @@ export class ColumnFamily {
     })
   }
 
-  private async merge(version: Version, query: FamilyQuery & {reverse: boolean}): Promise<AsyncIterable<RecordBatch>> {
+  /** As `Table.view`. */
+  view(): Promise<string | undefined> {
+    return this.withFiles(viewOfFamily)
+  }
+
+  /** Ascending keys that cut it into ranges of about `bytes`. None in a remote one, whose blocks would be fetched twice. */
+  cutKeys(bytes: number): Promise<Buffer[]> {
+    return this.withFiles(async (files, {source}) => (source.remote ? [] : cutKeys(files, bytes)))
+  }
+
+  private async merge(
+    version: Version,
+    query: Omit<SourceSettings, 'remote' | 'deletions'>,
+  ): Promise<AsyncIterable<RecordBatch>> {
     const {source} = version
     const {tables} = this.filesIn(version)
     const memtable = (await version.replay()).memtables.get(this.id)
     const deletions = new RangeDeletions(query.reverse)
-    const settings = {...query, expected: query.expected, remote: source.remote ?? false, deletions}
+    const settings = {...query, remote: source.remote ?? false, deletions}
     const sources = [...(memtable ? [memtableSource(memtable, settings)] : []), ...tableSources(tables, settings)]
     return mergeSources(sources, {
       ...settings,

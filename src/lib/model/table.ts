@@ -16,9 +16,19 @@ export interface TableId {
   readonly partition: number | null
 }
 
+/** A stretch of a table's records, in terms that only the table need understand. Plain data. */
+export interface Split {
+  readonly from?: Buffer
+  readonly before?: Buffer
+  /** Of what the table is made of, such as segments: the first, and the one after the last. */
+  readonly parts?: readonly [number, number]
+  /** How many stored rows it must hold, for a table that checks its count. */
+  readonly rows?: number
+}
+
 /**
  * What a scan is after. The bounds are hints: a table uses those that save it work and may return more,
- * since the operation filters again. `reverse`, `allVersions` and `deletes` are binding.
+ * since the operation filters again. `reverse`, `allVersions`, `deletes` and `split` are binding.
  */
 export interface ScanQuery {
   /** Inclusive, in byte order; for a window or session, of the inner key. A point read has `from` equal to `to`. */
@@ -38,6 +48,8 @@ export interface ScanQuery {
   readonly deletes?: boolean
   /** About how many records the caller will take, so that the table need not read far ahead. */
   readonly expected?: number
+  /** One of the table's `splits`. Never asked with `from`, `to` or `reverse`. */
+  readonly split?: Split
 }
 
 /** Figures from metadata alone. One that is not known is absent. */
@@ -104,6 +116,15 @@ export interface ReadableTable extends TableInfo, OwnCodecs {
   fingerprint?(): Promise<string | undefined>
   /** In key order, covering every record. `diff` does not read a run that both sides have. */
   keyRuns?(): Promise<readonly KeyRun[]>
+  /**
+   * Equal for two openings of one location only while both read the same records. Without it the table is read
+   * by the main thread alone.
+   */
+  view?(): Promise<string | undefined>
+  /** Of about `bytes` each. Scanned in turn, they give the records and make the checks of one whole scan. */
+  splits?(bytes: number): Promise<readonly Split[]>
+  /** The `from` and `before` of its splits are keys of its records, and a scan takes any such range. */
+  readonly splitsAtAnyKey?: boolean
 }
 
 /** Its content is private to its engine: it has no records, and is compared by its digest. */

@@ -10,6 +10,8 @@ import type {RangeDeletions} from './range-deletions.js'
 export interface SourceSettings extends KeyRange {
   readonly reverse: boolean
   readonly expected: number | undefined
+  /** Scans of the other keys come before and after this one, if there are other keys. */
+  readonly isOfFullPass: boolean
   readonly remote: boolean
   readonly deletions: RangeDeletions
 }
@@ -70,7 +72,8 @@ async function* readTable(live: LiveTable, reader: FileReader, scan: TableScan, 
       yield run
     }
     // A full pass vouches for the whole file, as RocksDB would trip over a damaged filter.
-    if (!scan.from && !scan.before && settings.expected === undefined) await table.verifyMetaBlocks(reader)
+    if (settings.isOfFullPass && (!scan.before || live.before.compare(scan.before) <= 0))
+      await table.verifyMetaBlocks(reader)
   } finally {
     rememberTable(live, table)
   }

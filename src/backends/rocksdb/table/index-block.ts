@@ -44,6 +44,15 @@ export class IndexBlock {
     }
   }
 
+  /** Keys that cut it into that many parts, or as many as it has room for. */
+  evenKeys(parts: number): Buffer[] {
+    const {count} = this.restarts
+    const length = Math.min(parts, count)
+    const groups = Array.from({length}, (_, part) => Math.floor((part * count) / length))
+    const keys = groups.slice(1).flatMap((group) => this.group(group, true)[0]?.key ?? [])
+    return keys.map((key) => Buffer.from(this.encoding.hasBareKeys ? key : key.subarray(0, -TRAILER_BYTES)))
+  }
+
   /** The first entry whose key is not below `target`. */
   private seek(target: Buffer): Place {
     const reaches = ({key}: IndexEntry): boolean =>

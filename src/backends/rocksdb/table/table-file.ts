@@ -72,12 +72,16 @@ export class TableFile {
 
   /** The data blocks that may hold keys of the range, in the order asked for, some hundreds at a time. */
   async *dataBlocks(reader: FileReader, range: KeyRange, reverse: boolean): AsyncGenerator<BlockHandle[]> {
-    const handle = this.footer.index ?? this.metaBlock('rocksdb.index')
-    const top = this.indexOf(await this.keepBlock(reader, handle)).handles(range, reverse)
+    const top = (await this.topIndex(reader)).handles(range, reverse)
     if (!this.properties.isIndexPartitioned) return yield* inGroups(top)
     for (const partition of top) {
       yield* inGroups(this.indexOf(await this.readBlock(reader, partition)).handles(range, reverse))
     }
+  }
+
+  /** Keys that cut the file into about that many parts of one size. */
+  async evenKeys(reader: FileReader, parts: number): Promise<Buffer[]> {
+    return (await this.topIndex(reader)).evenKeys(parts)
   }
 
   /** Checks the blocks that reading does not need, such as filters. */
@@ -96,6 +100,10 @@ export class TableFile {
     const data = await this.read(reader, start, Math.max(...handles.map(blockEnd)) - start)
     const unsound = handles.find((handle) => !isBlockSound(this.footer, handle, data, handle.offset - start))
     if (unsound) throw checksumFailure(this.address, unsound)
+  }
+
+  private async topIndex(reader: FileReader): Promise<IndexBlock> {
+    return this.indexOf(await this.keepBlock(reader, this.footer.index ?? this.metaBlock('rocksdb.index')))
   }
 
   private indexOf(block: Buffer): IndexBlock {

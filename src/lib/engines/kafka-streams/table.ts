@@ -5,6 +5,7 @@ import {changelogOf} from './changelog.js'
 import type {TaskDirectory} from './layout.js'
 import {dataFamilies, scanFamilies} from './records/families.js'
 import {scanSegments} from './records/segmented.js'
+import {splitStore, viewOfStore} from './records/splits.js'
 import {scanVersioned} from './records/versioned.js'
 import type {OpenStore} from './store.js'
 import type {TaskStore} from './task.js'
@@ -38,16 +39,19 @@ export function storeTable(store: TaskStore, task?: TaskDirectory): Table {
     scan: (query) => scanStore(store, query),
     estimate: (exact) => estimate(store, exact),
     fingerprint: () => fingerprint(store),
+    view: () => viewOfStore(store),
+    splits: (bytes) => splitStore(store, bytes),
+    splitsAtAnyKey: !format.keys && format.kind !== 'versioned',
   }
 }
 
 /** Records as the application sees them: its own keys and values, with times and headers beside them. */
 export async function* scanStore({segments, format, error}: OpenStore, query: ScanQuery): AsyncGenerator<RecordBatch> {
-  const {from, to, reverse, expected} = query
+  const {from, to, reverse, expected, split} = query
   if (error) throw error
   if (format.keys) yield* scanSegments(segments, format.keys, format.values, query)
   else if (format.kind === 'versioned') yield* scanVersioned(segments[0].database, query)
-  else yield* scanFamilies(segments[0].database, format.values, {from, to, reverse, expected})
+  else yield* scanFamilies(segments[0].database, format.values, {from, to, reverse, expected, split})
 }
 
 function hasTables({tableCount}: {tableCount: number}): boolean {

@@ -1,4 +1,5 @@
 import {type ColumnFamily, openDirectory} from '../../../backends/rocksdb/database.js'
+import {rangesBetween} from '../../../backends/rocksdb/splits.js'
 import {estimateOf} from '../../../backends/rocksdb/statistics.js'
 import type {Site} from '../../model/engine.js'
 import type {Snapshot} from '../../model/snapshot.js'
@@ -25,7 +26,10 @@ function familyTable(family: ColumnFamily): Table {
   return {
     ...info,
     state: 'readable',
-    scan: ({from, to, reverse, expected}) => family.scan({from, to, reverse, expected}),
+    scan: ({from, to, reverse, expected, split}) => family.scan({from, to, reverse, expected, split}),
+    view: () => family.view(),
+    splits: async (bytes) => rangesBetween(await family.cutKeys(bytes)),
+    splitsAtAnyKey: true,
     estimate: (exact) => estimateOf([family], exact),
     fingerprint: () => family.fingerprint(),
   }

@@ -1,14 +1,20 @@
 import {groupBy} from '../../model/collections.js'
-import type {Context, Progress} from '../../model/context.js'
+import type {Context} from '../../model/context.js'
 import {survivable} from '../../model/errors.js'
 import {type Int64, type Json, undecoded} from '../../model/json.js'
 import {sum} from '../../model/quantities.js'
-import {estimateTable, scanTable, storeName, type Table} from '../../model/table.js'
+import {estimateTable, storeName, type Table} from '../../model/table.js'
+import {inThreads, type Job} from '../../system/threads/index.js'
 import type {Access} from '../open/access.js'
 import {withSnapshot} from '../open/open.js'
+import type {Reopening} from '../pieces/reopening.js'
+import {planTables, type TablePiece} from '../pieces/table-pieces.js'
 import {CodecChoice, type CodecSettings} from '../records/codec-choice.js'
 import {type SnapshotSummary, summariseSnapshot, summariseTable, type TableSummary} from '../table-summary.js'
-import {Tally} from './tally.js'
+import {type Counted, Tally, tallyPiece} from './tally.js'
+
+/** Small enough that the threads end together, large enough that seeking does not count. */
+const SPLIT_BYTES = 8 << 20
 
 /** Records whose size is from `min` to `max` bytes. */
 export type SizeBucket = {readonly min: number; readonly max: number; readonly count: number}
@@ -47,28 +53,36 @@ export function inspect(address: string, access: Access, codecs: CodecSettings, 
   return withSnapshot(address, access, context, async (snapshot) => {
     const choice = new CodecChoice(snapshot.tables, codecs)
     const progress = context.progress('Reading', 'records')
+    const {pinned, job} = await planTables(snapshot, access, SPLIT_BYTES, context)
+    const run: Job<Reopening, TablePiece, Counted>['run'] = ({table, split}, context) =>
+      tallyPiece(snapshot.tables[table], split, context)
     const tables: InspectedTable[] = []
-    for (const table of snapshot.tables) {
+    let tally = new Tally()
+    for await (const {piece, items} of inThreads(
+      {...job, thread: 'inspect', setup: pinned.reopening, progress, run},
+      context,
+    )) {
+      // The table has failed in an earlier piece.
+      if (piece.table < tables.length) continue
+      const table = snapshot.tables[piece.table]
       try {
-        tables.push({...summariseTable(table), ...(await measure(table, choice, progress))})
+        for await (const counted of items) tally.merge(counted)
+        if (!piece.isLast) continue
+        tables.push({...summariseTable(table), ...(await measurementsOf(table, tally, choice))})
       } catch (cause) {
         const error = survivable(cause)
         context.fail(error)
         tables.push(summariseTable({...table, state: 'failed', error}))
       }
+      tally = new Tally()
     }
     progress.finish()
     return {...summariseSnapshot(snapshot, tables), skew: skewOf(tables)}
   })
 }
 
-async function measure(table: Table, choice: CodecChoice, progress: Progress): Promise<Measurements> {
+async function measurementsOf(table: Table, tally: Tally, choice: CodecChoice): Promise<Measurements> {
   const isVersioned = table.kind === 'versioned'
-  const tally = new Tally()
-  for await (const batch of scanTable(table, {allVersions: isVersioned})) {
-    tally.add(batch)
-    progress.advance(batch.count)
-  }
   const {records, keyBytes, valueBytes, olderVersions, historyBytes, earliest, latest} = tally
   const estimate = await estimateTable(table)
   const codecs = await choice.of(table)

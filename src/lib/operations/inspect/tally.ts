@@ -1,7 +1,24 @@
+import type {Context} from '../../model/context.js'
 import type {Int64} from '../../model/json.js'
 import {keyAt, type RecordBatch} from '../../model/records.js'
+import {scanTable, type Split, type Table} from '../../model/table.js'
 
 export const LARGEST_KEPT = 5
+
+/** A tally as plain data, as it comes from another thread. */
+export type Counted = Omit<Tally, 'add' | 'merge'>
+
+export async function* tallyPiece(table: Table, split: Split | undefined, context: Context): AsyncGenerator<Counted> {
+  const progress = context.progress('Reading', 'records')
+  const tally = new Tally()
+  for await (const batch of scanTable(table, {allVersions: table.kind === 'versioned', split})) {
+    context.signal.throwIfAborted()
+    tally.add(batch)
+    progress.advance(batch.count)
+  }
+  progress.finish()
+  yield tally
+}
 
 /** Counts one table's records as they pass, with no allocation for most of them. */
 export class Tally {
@@ -41,6 +58,17 @@ export class Tally {
     this.keyBytes += keyBytes
     this.valueBytes += valueBytes
     if (batch.timestamps || details) this.addTimes(batch)
+  }
+
+  /** Adds the records that follow those counted so far. */
+  merge(next: Counted): void {
+    for (const total of ['records', 'keyBytes', 'valueBytes', 'olderVersions', 'historyBytes'] as const)
+      this[total] += next[total]
+    for (const sizes of ['keySizes', 'valueSizes'] as const)
+      next[sizes].forEach((count, bucket) => (this[sizes][bucket] += count))
+    if (next.earliest < this.earliest) this.earliest = next.earliest
+    if (next.latest > this.latest) this.latest = next.latest
+    for (const {key, bytes} of next.largest) if (bytes > this.bytesToRank) this.rank(key, bytes)
   }
 
   private addTimes({count, timestamps, details}: RecordBatch): void {

@@ -11,6 +11,11 @@ export function forcedSplitBytes(): number | undefined {
   return Number(process.env.STATECTL_TEST_SPLIT_BYTES) || undefined
 }
 
+/** False where no worker will be started, whatever the pieces are. */
+export function isWorthSharing(bytes: number, {threads = 1}: Context): boolean {
+  return threads !== 1 && (bytes >= 2 * BYTES_A_THREAD || forcedSplitBytes() !== undefined)
+}
+
 /**
  * Gives each piece its turn, in order, while this thread and some workers do those that follow. Notes and failures
  * reach `context` in their piece's turn, so nothing but progress shows how many threads there are.

@@ -63,11 +63,13 @@ export async function* scanSegments(
   values: StoreValues,
   query: ScanQuery,
 ): AsyncGenerator<RecordBatch> {
-  const {reverse, expected, until = Infinity} = query
+  const {reverse, expected, split, until = Infinity} = query
   const range = schema.isTimeOrdered ? timeOrderedRange(schema, query) : keyOrderedRange(query)
-  const wanted = segments.filter(({start}) => schema.kind === 'session' || start <= until)
+  const wanted = segments
+    .slice(...(split?.parts ?? []))
+    .filter(({start}) => schema.kind === 'session' || start <= until)
   for (const {database} of reverse ? wanted.reverse() : wanted) {
-    for await (const batch of scanFamilies(database, values, {...range, reverse, expected})) {
+    for await (const batch of scanFamilies(database, values, {...range, reverse, expected, split})) {
       yield splitKeys(batch, schema, database.address)
     }
   }

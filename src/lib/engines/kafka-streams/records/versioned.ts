@@ -1,5 +1,6 @@
 import {crc32} from 'node:zlib'
 import type {ColumnFamily, Database} from '../../../../backends/rocksdb/database.js'
+import {intersect} from '../../../../backends/rocksdb/splits.js'
 import {BatchBuilder} from '../../../model/batch-builder.js'
 import {afterPrefix, EMPTY} from '../../../model/bytes.js'
 import {StatectlError} from '../../../model/errors.js'
@@ -40,23 +41,17 @@ export function countHistoryEntries(batch: RecordBatch, index: number): number {
 }
 
 export async function* scanVersioned(database: Database, query: ScanQuery): AsyncGenerator<RecordBatch> {
-  const {from = EMPTY, to, reverse, expected, allVersions} = query
-  const family = database.families.get(FAMILY.plain)!
-  const inSegment = (id: Buffer): AsyncIterable<RecordBatch> => {
-    const bounds = {from: Buffer.concat([id, from]), to: to && Buffer.concat([id, to]), before: afterPrefix(id)}
-    return family.scan({...bounds, reverse, expected})
-  }
-  async function* storedRows(): AsyncGenerator<RecordBatch> {
-    if (allVersions && !query.from && !to) {
-      yield* family.scan({reverse, expected})
-      return
-    }
-    const ids = [...(allVersions ? await historySegments(family, database.address) : []), LATEST_PREFIX]
-    for (const id of reverse ? ids.reverse() : ids) yield* inSegment(id)
-  }
+  const {split, deletes} = query
   let tombstones = 0
-  for await (const batch of storedRows()) yield* decodeRows(batch, database.address, () => tombstones++)
-  const shares = query.deletes ? Math.ceil(tombstones / MOST_HELD_TOMBSTONES) : 0
+  const count = (): void => void tombstones++
+  for await (const batch of storedRows(database, query)) yield* decodeRows(batch, database.address, count)
+  // Deletes take all the rows to find, and come after them all.
+  if (!deletes || split?.before) return
+  const earlier = split?.from && intersect({before: split.from}, {before: LATEST_PREFIX})
+  for await (const batch of earlier ? storedRows(database, {...query, split: earlier}) : [])
+    Array.from(decodeRows(batch, database.address, count))
+  const whole = {...query, split: undefined, deletes: false}
+  const shares = Math.ceil(tombstones / MOST_HELD_TOMBSTONES)
   for (let share = 0; share < shares; share++) {
     const gaps = new Map<string, Int64[]>()
     const hold: OnTombstone = (key, ...times) => {
@@ -64,8 +59,19 @@ export async function* scanVersioned(database: Database, query: ScanQuery): Asyn
       const name = key.toString('latin1')
       if (!gaps.get(name)?.push(...times)) gaps.set(name, times)
     }
-    for await (const batch of storedRows()) Array.from(decodeRows(batch, database.address, hold))
-    yield* bareDeletes(gaps, scanVersioned(database, {...query, deletes: false}))
+    for await (const batch of storedRows(database, whole)) Array.from(decodeRows(batch, database.address, hold))
+    yield* bareDeletes(gaps, scanVersioned(database, whole))
+  }
+}
+
+async function* storedRows(database: Database, query: ScanQuery): AsyncGenerator<RecordBatch> {
+  const {from = EMPTY, to, reverse, expected, allVersions, split} = query
+  const family = database.families.get(FAMILY.plain)!
+  if (allVersions && !query.from && !to) return yield* family.scan({reverse, expected, split})
+  const ids = [...(allVersions ? await historySegments(family, database.address) : []), LATEST_PREFIX]
+  for (const id of reverse ? ids.reverse() : ids) {
+    const bounds = {from: Buffer.concat([id, from]), to: to && Buffer.concat([id, to]), before: afterPrefix(id)}
+    yield* family.scan({...bounds, reverse, expected, split})
   }
 }
 

@@ -122,7 +122,10 @@ function familyAround(family: CodecFamily, inner: Codec): CodecFamily {
   return inner.family === 'custom' ? 'custom' : family
 }
 
-function encodePart(codec: Codec, part: Json | undefined): Buffer {
+/** One field of a typed key or value, as it is printed. */
+export function encodePart(codec: Codec, part: Json | undefined): Buffer {
+  if (isJsonObject(part) && typeof part.$hex === 'string' && codec.family === 'confluent')
+    return codec.encode!(part.$hex)
   const text = typeof part === 'string' && codec.verbatim !== 'json' ? part : stringifyJson(part)
   const bytes = codec.encode?.(text)
   if (!bytes) throw misfit(text, `something that ${codec.name} can write`)

@@ -35,6 +35,7 @@ export type CodecFamily =
   | 'stored'
   | 'custom'
   | 'list'
+  | 'packed'
   | 'time-windowed'
   | 'session-windowed'
   | 'avro'
@@ -69,4 +70,9 @@ export interface Codec {
    * 'seek': `encode` gives the only bytes that a key can have. 'scan': it may have others.
    */
   readonly lookup?: 'seek' | 'scan'
+  /**
+   * Set where a key packs the application's own with more. That one, typed alone, finds each key that has it in `field`.
+   * `prefixOf` gives the bytes that all of those start with.
+   */
+  readonly innerKey?: {readonly field: string; prefixOf?(text: string): Buffer | undefined}
 }

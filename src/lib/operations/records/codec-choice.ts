@@ -2,6 +2,8 @@ import {dirname} from 'node:path'
 import {stringCodec} from '../../codecs/basic.js'
 import {CodecLibrary} from '../../codecs/by-name.js'
 import {itemAt} from '../../codecs/framing.js'
+import {packingOf, takesStoredBytes} from '../../codecs/packed/index.js'
+import type {PackedCodecs} from '../../codecs/packed/packing.js'
 import type {Codec, Item} from '../../model/codec.js'
 import {groupBy} from '../../model/collections.js'
 import {survivable} from '../../model/errors.js'
@@ -57,6 +59,7 @@ export function namedCodec(settings: CodecSettings, store: string, side: Side): 
 export class CodecChoice {
   private readonly stores: Map<string, Table[]>
   private readonly guesses = new Map<string, Promise<Codec>>()
+  private readonly packings = new Map<string, Promise<PackedCodecs>>()
   private latestSample: {name: string; sample: Promise<Sample>} | undefined
   private readonly chosen = new Map<Table, Promise<TableCodecs>>()
 
@@ -77,11 +80,31 @@ export class CodecChoice {
     const key = (await namedCodec(this.settings, table.store, 'key')) ?? table.keyCodec
     const value = (await namedCodec(this.settings, table.store, 'value')) ?? table.valueCodec
     const guessed = [...(key || table.keyless ? [] : (['key'] as const)), ...(value ? [] : (['value'] as const))]
-    return {
-      key: await this.adapted(key ?? (table.keyless ? stringCodec : await this.guess(table, 'key')), table, 'key'),
-      value: await this.adapted(value ?? (await this.guess(table, 'value')), table, 'value'),
-      guessed,
+    const named = {key: key ?? (table.keyless ? stringCodec : undefined), value}
+    const packed = await this.packed(table, named)
+    const codecOf = async (side: Side): Promise<Codec> =>
+      packed[side] ?? this.adapted(named[side] ?? (await this.guess(table, side)), table, side)
+    return {key: await codecOf('key'), value: await codecOf('value'), guessed}
+  }
+
+  /** For the sides of an operator's own store that are to be unpacked. */
+  private packed(table: Table, named: Partial<Record<Side, Codec>>): Promise<PackedCodecs> {
+    const isStored = (side: Side): boolean => named[side] !== undefined && takesStoredBytes(named[side])
+    const unpack = async (): Promise<PackedCodecs> => {
+      if (table.keyCodec || table.valueCodec || table.keyless || (isStored('key') && isStored('value'))) return {}
+      const packing = await packingOf(table.store, !named.key || !named.value)
+      const codecs = await packing?.(await this.sample(table), async (side, parts) => {
+        const items = parts.map((bytes) => ({bytes}))
+        const codec = (!isStored(side) && named[side]) || (await libraryOf(this.settings).guess(items))
+        const adapted = (await codec.adapt?.(items)) ?? codec
+        // A sample does not show that all keys have one schema.
+        return adapted.lookup ? {...adapted, lookup: 'scan'} : adapted
+      })
+      return {key: isStored('key') ? undefined : codecs?.key, value: isStored('value') ? undefined : codecs?.value}
     }
+    const codecs = this.packings.get(storeName(table)) ?? unpack()
+    this.packings.set(storeName(table), codecs)
+    return codecs
   }
 
   private async adapted(codec: Codec, table: Table, side: Side): Promise<Codec> {

@@ -31,7 +31,7 @@ export function narrowsKeys({key, from, to, prefix}: KeyQuery): boolean {
 export function keyFilter(query: KeyQuery, table: Table, codec: Codec): KeyFilter {
   if (table.keyless) throw usage(`The records of ${table.store} have no key`)
   // The bytes of a format's own types, such as strings behind a length, do not sort as the keys do.
-  return codec === table.keyCodec || codec.lookup || !codec.encode
+  return codec === table.keyCodec || codec.lookup || codec.innerKey || !codec.encode
     ? decodedFilter(query, codec)
     : byteFilter(query, codec)
 }
@@ -67,15 +67,18 @@ function decodedFilter({key, from, to, prefix}: KeyQuery, codec: Codec): KeyFilt
   const completed = codec.lookup && exact && codec.decode(exact)
   const isKey = key === undefined ? undefined : equalityWith(completed ? spell(parsed(completed)) : key)
   const [above, below] = [from, to].map((text) => (text === undefined ? undefined : comparerWith(text)))
+  const {innerKey} = codec
+  const start = key === undefined || exact ? undefined : innerKey?.prefixOf?.(key)
   return {
-    bounds: codec.lookup === 'scan' ? {} : {from: exact, to: exact},
+    bounds: codec.lookup === 'scan' ? {} : {from: exact ?? start, to: exact ?? (start && afterPrefix(start))},
     matches(batch, index) {
       const bytes = keyAt(batch, index)
       const isExact = exact?.equals(bytes)
       const shown = codec.decode(bytes, headerFrameAt(batch, 'key', index))
       if (shown === undefined) return isExact === true
-      const decoded = parsed(shown)
-      if (isKey && !isExact && !isKey(decoded)) return false
+      const whole = parsed(shown)
+      const decoded = innerKey && isJsonObject(whole) ? parsed(whole[innerKey.field] ?? null) : whole
+      if (isKey && !isExact && !isKey(decoded) && !(innerKey && isKey(whole))) return false
       if ((above && above(decoded) < 0) || (below && below(decoded) > 0)) return false
       return prefix === undefined || spell(decoded).startsWith(prefix)
     },

@@ -3,6 +3,7 @@ import {arkflow} from './arkflow/index.js'
 import {flink, flinkFurtherDown} from './flink/index.js'
 import {foreignDatabases} from './foreign/index.js'
 import {copiedKafkaStore, kafkaStreams} from './kafka-streams/index.js'
+import {kafkaChangelogs} from './kafka-streams/changelogs/index.js'
 import {laminarDb} from './laminardb/index.js'
 import {plainRocksDb} from './rocksdb/index.js'
 import {ownCheckpoints} from './statectl/checkpoint/index.js'
@@ -16,6 +17,7 @@ export const ENGINES: readonly Engine[] = [
   ownCheckpoints,
   kafkaStreams,
   copiedKafkaStore,
+  kafkaChangelogs,
   plainRocksDb,
   flink,
   arkflow,

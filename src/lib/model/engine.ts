@@ -41,8 +41,18 @@ export interface OpenOptions extends EngineSettings {
   readonly job?: string
   /** Set by a caller that opens the same location again and again, so that unchanged files need not be read. */
   readonly memo?: Memo
+  /** A Kafka client's properties file. */
+  readonly commandConfig?: string
   /** Opens a tree of files as whichever engine recognises it, such as the inside of a checkpoint. */
   readonly openTree: (location: Location, options: OpenOptions) => Promise<Snapshot>
+}
+
+/** What an engine with no files gets beside its address. */
+export interface RemoteHost {
+  /** For as long as the snapshot is open. */
+  readonly context: Context
+  /** Opens all of another location. The caller closes it. */
+  open(address: string): Promise<Snapshot>
 }
 
 /**
@@ -56,6 +66,11 @@ export interface Engine {
   readonly options?: readonly EngineOption[]
   openSnapshot?(site: Site, options: OpenOptions): Promise<Snapshot | undefined>
   openCheckpoints?(site: Site, options: OpenOptions): Promise<CheckpointRoot | undefined>
+  /** For state that is not files, and is recognised by the scheme of its address. */
+  readonly remote?: {
+    readonly scheme: string
+    open(address: string, options: OpenOptions, host: RemoteHost): Promise<Snapshot>
+  }
   readonly writer?: () => Promise<Writer>
   /** Adds a checkpoint of what is held to a root of this engine, which it makes if it is missing. */
   writeCheckpoint?(

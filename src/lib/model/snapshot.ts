@@ -3,6 +3,8 @@ import type {StatectlError} from './errors.js'
 import type {JsonObject} from './json.js'
 import type {Location} from './location.js'
 import type {Offset, Table} from './table.js'
+import type {Intent} from './change.js'
+import type {Hold, HoldContext} from './writer.js'
 
 /** A part of the job, such as an operator. `diff` reports those that came, went, grew or changed a property. */
 export interface Component {
@@ -36,6 +38,8 @@ export interface Snapshot {
   readonly problems?: readonly StatectlError[]
   /** What to give the engine's writer. Absent where nothing can be locked or changed, as inside a checkpoint. */
   readonly heldAt?: Location
+  /** In place of `heldAt` and the engine's writer, for state that is not files. The snapshot must stay open. */
+  readonly hold?: (intent: Intent, context: HoldContext) => Promise<Hold>
   /** The stores whose migration is unfinished, or whose old data is still kept. */
   readonly migrationsBegun?: readonly string[]
   readonly examination?: () => Promise<ExamineCapability>

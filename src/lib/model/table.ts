@@ -110,6 +110,8 @@ export interface ReadableTable extends TableInfo, OwnCodecs {
   readonly state: 'readable'
   /** A table that can be read only in part yields all that it can, and then throws PARTIAL with the reason. */
   scan(query: ScanQuery): AsyncIterable<RecordBatch>
+  /** Offered where even a short scan costs a whole pass: some keys and values that it holds or has held, to judge codecs by. */
+  sample?(): AsyncIterable<RecordBatch>
   /** `exact` may cost a pass over the table, unless it has just been read whole, and then counts overwritten values as dead. */
   estimate?(exact?: boolean): Promise<TableEstimate>
   /** Cheap, and equal for two tables only if their records are equal. Undefined when nothing proves that. */

@@ -63,7 +63,7 @@ export async function observe(address: string, opened: Opened): Promise<Look> {
     tables,
     facts,
     problems,
-    disk: await diskOf(site.location),
+    disk: site && (await diskOf(site.location)),
     warnings: warningsOf(snapshot),
   }
   const changelogs = snapshot.tables.map(({changelog}) => changelog)

@@ -1,10 +1,9 @@
 import type {Change, Edit, Intent} from '../model/change.js'
 import {type Context, contextWith} from '../model/context.js'
 import {unsupported} from '../model/errors.js'
-import type {Location} from '../model/location.js'
 import type {Outcome} from '../model/outcome.js'
 import type {Transaction} from '../model/transaction.js'
-import type {Hold, HoldContext, Writer} from '../model/writer.js'
+import type {Hold, HoldContext} from '../model/writer.js'
 import {dropKept, revertKept} from './journal/kept.js'
 import {freeBytes, requireFreeSpace} from '../system/free-space.js'
 import {ComparingCopier} from './copier.js'
@@ -12,14 +11,14 @@ import {publish} from './publish.js'
 
 type Cleanup = Parameters<HoldContext['onRelease']>[0]
 
-/** A location, and the writer of its engine. */
+/** A location, and its engine's way to hold it. */
 export interface Writable {
-  readonly writer: Writer
-  readonly location: Location
+  readonly location: string
+  hold(intent: Intent, context: HoldContext): Promise<Hold>
 }
 
 export async function withHold<T>(
-  {writer, location}: Writable,
+  writable: Writable,
   intent: Intent,
   context: Context,
   work: (hold: Hold) => Promise<T>,
@@ -34,7 +33,7 @@ export async function withHold<T>(
   }
   const held: HoldContext = contextWith(context, {onRelease: (cleanup: Cleanup) => void cleanups.push(cleanup)})
   try {
-    return await work(await writer.hold(location, intent, held))
+    return await work(await writable.hold(intent, held))
   } finally {
     await release()
   }

@@ -9,6 +9,7 @@ import type {accessFlags, shardFlag} from './flags.js'
 import {concludeOutput, guardOutput, OutputEnded, tryOutput, writeOutput} from './output.js'
 import {TerminalContext} from './terminal-context.js'
 import {printableLines} from './terminal.js'
+import {commandConfigOf, requireUseForBrokerFlags} from './broker-flags.js'
 
 type FlagsOf<T extends typeof Command> = Interfaces.InferredFlags<(typeof BaseCommand)['baseFlags'] & T['flags']>
 
@@ -68,6 +69,7 @@ export abstract class BaseCommand<T extends typeof Command> extends Command {
       kind,
       job,
       shard: flags.shard,
+      commandConfig: commandConfigOf(flags, this.configFile),
       ...engineSettings(({setting, flag, type}) => {
         const given = (flags as Record<string, unknown>)[flag]
         return type === 'list' ? [given ?? [], this.configFile[setting] ?? []].flat() : given
@@ -112,6 +114,7 @@ export abstract class BaseCommand<T extends typeof Command> extends Command {
     requireUnicode(this.argv)
     if (flags && 'threads' in flags) this.context.threads = (parsed.flags as {threads?: number}).threads ?? 'auto'
     this.configFile = loadConfigFile(this.flags.config)
+    requireUseForBrokerFlags(this.flags, this.configFile, this.positionals)
   }
 
   private classify(error: unknown): StatectlError {

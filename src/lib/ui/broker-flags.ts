@@ -3,6 +3,7 @@ import {dirname, resolve} from 'node:path'
 import {usage} from '../model/errors.js'
 import type {ConfigFile} from '../operations/config-file.js'
 import type {BrokerOptions} from '../operations/open/broker.js'
+import {ENGINE_OPTIONS, remoteEngineOf} from '../operations/open/access.js'
 
 export const brokerFlags = {
   'bootstrap-server': Flags.string({
@@ -21,11 +22,24 @@ type BrokerFlags = Partial<Record<keyof typeof brokerFlags, string>>
 
 /** Undefined when no broker is named. `neededBy` is a flag that cannot do without one. */
 export function brokerOptions(flags: BrokerFlags, config: ConfigFile, neededBy?: string): BrokerOptions | undefined {
-  const {bootstrapServer, commandConfig} = config.broker ?? {}
-  const servers = flags['bootstrap-server'] ?? bootstrapServer
-  const fromConfig = commandConfig === undefined ? undefined : resolve(dirname(config.path!), commandConfig)
-  if (servers !== undefined) return {servers, propertiesFile: flags['command-config'] ?? fromConfig}
-  const needy = neededBy ?? (flags['command-config'] === undefined ? undefined : '--command-config')
-  if (needy === undefined) return undefined
-  throw usage(`${needy} needs a broker`, 'Name it with --bootstrap-server HOST:PORT.')
+  const servers = flags['bootstrap-server'] ?? config.broker?.bootstrapServer
+  if (servers !== undefined) return {servers, propertiesFile: commandConfigOf(flags, config)}
+  if (neededBy === undefined) return undefined
+  throw usage(`${neededBy} needs a broker`, 'Name it with --bootstrap-server HOST:PORT.')
+}
+
+export function commandConfigOf(flags: BrokerFlags, {broker, path}: ConfigFile): string | undefined {
+  return flags['command-config'] ?? (broker?.commandConfig && resolve(dirname(path!), broker.commandConfig))
+}
+
+/** A flag that could have no effect is refused. */
+export function requireUseForBrokerFlags(
+  flags: Record<string, unknown>,
+  config: ConfigFile,
+  positionals: readonly string[],
+): void {
+  if (positionals.some(remoteEngineOf)) return
+  if (flags['command-config'] !== undefined) brokerOptions(flags, config, '--command-config')
+  const idle = ENGINE_OPTIONS.find(({flag, isRemote}) => isRemote && flags[flag] !== undefined)
+  if (idle) throw usage(`--${idle.flag} is only for a kafka://HOST:PORT/APPLICATION location`)
 }

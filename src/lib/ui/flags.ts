@@ -3,6 +3,7 @@ import {parseShard, type Shard} from '../model/shard.js'
 import {KINDS} from '../model/table.js'
 import {parseDuration, parseTime} from '../bytes/times.js'
 import {ENGINE_OPTIONS} from '../operations/open/access.js'
+import {brokerFlags} from './broker-flags.js'
 
 // A flag means the same on every command, so each shared one is declared here once.
 
@@ -11,12 +12,15 @@ export const timeFlag = Flags.custom<number>({helpValue: 'TIME', parse: async (t
 
 export const locationArg = Args.string({
   required: true,
-  description: 'Path, s3://bucket/prefix, or ROOT@ID',
+  description: 'Path, s3://bucket/prefix, ROOT@ID, or kafka://HOST:PORT/APPLICATION',
   ignoreStdin: true,
 })
 
 /** For a command with `strict = false`, which finds them all in `positionals`. */
-export const locationsArg = {...locationArg, description: 'One or more of: path, s3://bucket/prefix, ROOT@ID'}
+export const locationsArg = {
+  ...locationArg,
+  description: 'One or more of: path, s3://bucket/prefix, ROOT@ID, kafka://HOST:PORT/APPLICATION',
+}
 
 export const dryRunFlag = Flags.boolean({summary: 'Show what would be done, and change nothing'})
 export const shardFlag = Flags.custom<Shard>({parse: async (text) => parseShard(text)})({
@@ -58,12 +62,20 @@ export const s3Flags = {
 
 export const jobFlags = {
   job: Flags.string({summary: 'Only the checkpoints of this job', helpValue: 'ID', helpGroup: 'FLINK'}),
-  // Only `BaseCommand.access` reads these, so no command's type need know them.
-  ...(Object.fromEntries(ENGINE_OPTIONS.map((option) => [option.flag, engineFlag(option)])) as object),
+  ...engineFlags(false),
 }
 
-function engineFlag({type, summary, helpValue, engine}: (typeof ENGINE_OPTIONS)[number]): object {
-  const help = {summary, helpGroup: engine.toUpperCase()}
+/** For kafka:// locations. */
+export const remoteFlags = {'command-config': brokerFlags['command-config'], ...engineFlags(true)}
+
+/** Only `BaseCommand.access` reads these, so no command's type need know them. */
+function engineFlags(isRemote: boolean): object {
+  const options = ENGINE_OPTIONS.filter((option) => option.isRemote === isRemote)
+  return Object.fromEntries(options.map((option) => [option.flag, engineFlag(option)]))
+}
+
+function engineFlag({type, summary, helpValue, engine, isRemote}: (typeof ENGINE_OPTIONS)[number]): object {
+  const help = {summary, helpGroup: isRemote ? 'BROKER' : engine.toUpperCase()}
   if (type === 'boolean') return Flags.boolean(help)
   if (type === 'string') return Flags.string({...help, helpValue})
   return Flags.string({...help, helpValue, multiple: true, multipleNonGreedy: true})
@@ -75,4 +87,5 @@ export const accessFlags = {
   kind: kindFlag({summary: `The kind, where the files leave it in doubt: ${KINDS.join(', ')}`, helpGroup: 'SELECTION'}),
   ...s3Flags,
   ...jobFlags,
+  ...remoteFlags,
 }

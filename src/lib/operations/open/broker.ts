@@ -1,11 +1,8 @@
+import {connect, type BrokerOptions} from '../../broker/connect.js'
 import type {Broker} from '../../model/changelog.js'
 import type {Context} from '../../model/context.js'
 
-export interface BrokerOptions {
-  /** `HOST:PORT`, or several with commas. */
-  readonly servers: string
-  readonly propertiesFile?: string
-}
+export type {BrokerOptions}
 
 /** With no options there is no broker, and the client is not even loaded. */
 export async function withBroker<Result>(
@@ -14,10 +11,7 @@ export async function withBroker<Result>(
   work: (broker: Broker | undefined) => Promise<Result>,
 ): Promise<Result> {
   if (!options) return work(undefined)
-  const {parseServers, readClientSettings} = await import('../../broker/settings.js')
-  const [servers, settings] = [parseServers(options.servers), await readClientSettings(options.propertiesFile, context)]
-  const {KafkaClient} = await import('../../broker/client.js')
-  const client = new KafkaClient(servers, settings)
+  const client = await connect(options, context)
   try {
     return await work(client)
   } finally {

@@ -2,14 +2,14 @@ import {ENGINES} from '../../engines/registry.js'
 import type {Advice} from '../../model/examine.js'
 import type {CheckpointRoot} from '../../model/checkpoint.js'
 import {compareText} from '../../model/collections.js'
-import type {Context} from '../../model/context.js'
+import {silentContext, type Context} from '../../model/context.js'
 import type {Engine, OpenOptions, Site} from '../../model/engine.js'
 import {isDenied, notFound, StatectlError, usage} from '../../model/errors.js'
 import type {Location} from '../../model/location.js'
 import {shareOf} from '../../model/shard.js'
 import type {Snapshot} from '../../model/snapshot.js'
 import {type TableId, tableName} from '../../model/table.js'
-import {type Access, engineSettings} from './access.js'
+import {type Access, engineSettings, remoteEngineOf} from './access.js'
 import {chooseCheckpoint} from './choose-checkpoint.js'
 import {isSelected, kindMisfit, requireMatches} from './selection.js'
 import {findSite, siteAt} from './site.js'
@@ -19,12 +19,21 @@ export type Recognised = {snapshot: Snapshot} | {root: CheckpointRoot}
 
 /** Every table that an engine asks about is added to `offered`, wanted or not. */
 export function openOptions(access: Access, offered: TableId[] = []): OpenOptions {
-  const {kind, job, knownNames, memo} = access
+  const {kind, job, knownNames, memo, commandConfig} = access
   const wants = (table: TableId): boolean => {
     offered.push(table)
     return isSelected(table, access)
   }
-  return {...engineSettings(({setting}) => access[setting]), kind, job, knownNames, memo, wants, openTree}
+  return {
+    ...engineSettings(({setting}) => access[setting]),
+    kind,
+    job,
+    knownNames,
+    memo,
+    commandConfig,
+    wants,
+    openTree,
+  }
 }
 
 /** Asks each engine in turn. Throws NOT_FOUND when none knows the site. */
@@ -64,14 +73,8 @@ export async function openSelection(
   context: Context,
 ): Promise<{snapshot: Snapshot; everyTable: TableId[]}> {
   const offered: TableId[] = []
-  const {site, selector, visit} = await findSite(address, access, true)
-  const whole = await snapshotAt(site, selector, openOptions(access, offered))
-  visit?.settle()
-  const close = async (): Promise<void> => {
-    visit?.close()
-    await whole.close?.()
-  }
-  const snapshot = await narrowed({...whole, close}, access)
+  const whole = await openWhole(address, access, openOptions(access, offered), context)
+  const snapshot = await narrowed(whole, access)
   for (const warning of warningsOf(snapshot)) context.warn(warning)
   try {
     for (const problem of snapshot.problems ?? []) context.fail(problem)
@@ -82,6 +85,22 @@ export async function openSelection(
   return {snapshot, everyTable: [...whole.tables, ...offered]}
 }
 
+async function openWhole(address: string, access: Access, options: OpenOptions, context: Context): Promise<Snapshot> {
+  const remote = remoteEngineOf(address)?.remote
+  if (remote) {
+    const plain = {...options, wants: undefined, kind: undefined, like: undefined}
+    return remote.open(address, options, {context, open: (other) => openWhole(other, access, plain, context)})
+  }
+  const {site, selector, visit} = await findSite(address, access, true)
+  const whole = await snapshotAt(site, selector, options)
+  visit?.settle()
+  const close = async (): Promise<void> => {
+    visit?.close()
+    await whole.close?.()
+  }
+  return {...whole, close}
+}
+
 /**
  * For monitoring: a checkpoint root as a whole, unless the address names one checkpoint. Prints no warning.
  * Damage that it throws has the engine's advice as its hint.
@@ -89,9 +108,14 @@ export async function openSelection(
 export async function openRootOrSnapshot(
   address: string,
   access: Access,
-): Promise<{advice: Advice} & ({root: CheckpointRoot} | {snapshot: Snapshot; everyTable: TableId[]; site: Site})> {
+): Promise<{advice: Advice} & ({root: CheckpointRoot} | {snapshot: Snapshot; everyTable: TableId[]; site?: Site})> {
   const offered: TableId[] = []
   const options = openOptions(access, offered)
+  const engine = remoteEngineOf(address)
+  if (engine) {
+    const whole = await openWhole(address, access, options, silentContext())
+    return {snapshot: await narrowed(whole, access), everyTable: [...whole.tables, ...offered], advice: engine.advice}
+  }
   const {site, selector} = await findSite(address, access)
   let {advice} = ENGINES[0]
   try {
@@ -148,6 +172,8 @@ export async function openCheckpointRoot(
   context: Context,
   {onlyReads = false} = {},
 ): Promise<{root: CheckpointRoot; selector?: string}> {
+  if (remoteEngineOf(address))
+    throw notFound('That location holds no checkpoints', 'Name the root that "statectl checkpoints create" wrote to.')
   const {site, selector, visit} = await findSite(address, access, onlyReads)
   const found = await recognise(site, {...openOptions(access), wants: () => false})
   visit?.settle()

@@ -8,7 +8,12 @@ import type {Writable} from '../../rewrite/driver.js'
 /** Undefined where the engine has no writer. */
 export async function writableAt(location: Location | undefined, engine: string): Promise<Writable | undefined> {
   const writer = await ENGINES.find(({name, writer}) => name === engine && writer)?.writer?.()
-  return location && writer && {location, writer}
+  return location && writer && {location: location.toString(), hold: (...what) => writer.hold(location, ...what)}
+}
+
+/** Wherever it is, on a disk or on a broker. */
+export async function writableOf({hold, heldAt, engine, location}: Snapshot): Promise<Writable | undefined> {
+  return hold ? {location, hold} : writableAt(heldAt, engine)
 }
 
 /** Only files on a local disk can be locked and exchanged. */

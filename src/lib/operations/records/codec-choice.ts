@@ -112,9 +112,10 @@ export class CodecChoice {
     const shared = (await this.sample(table))[side]
     if (side === 'value') return codec.adapt(shared)
     // A frame comes first in a key, so in a sorted table the two ends show whether all keys have the same one.
-    const ends = table.order === 'key' ? [await firstKey(table, false), await firstKey(table, true)] : []
+    const hasEnds = table.order === 'key' && !(table.state === 'readable' && table.sample)
+    const ends = hasEnds ? [await firstKey(table, false), await firstKey(table, true)] : []
     const adapted = await codec.adapt([...shared, ...ends.flat()])
-    return adapted.lookup === 'seek' && table.order !== 'key' ? {...adapted, lookup: 'scan'} : adapted
+    return adapted.lookup === 'seek' && !hasEnds ? {...adapted, lookup: 'scan'} : adapted
   }
 
   private guess(table: Table, side: Side): Promise<Codec> {
@@ -148,7 +149,8 @@ async function sampleOf(tables: readonly Table[]): Promise<Sample> {
   let bytes = 0
   for (const table of tables) {
     try {
-      for await (const batch of scanTable(table, {expected: SAMPLE_RECORDS})) {
+      const quick = table.state === 'readable' ? table.sample?.() : undefined
+      for await (const batch of quick ?? scanTable(table, {expected: SAMPLE_RECORDS})) {
         for (let index = 0; index < batch.count; index++) {
           sample.key.push(itemAt(batch, 'key', index))
           sample.value.push(itemAt(batch, 'value', index))

@@ -192,6 +192,7 @@ it('warns of skew between the partitions of one of our stores', async () => {
 
 describe('checkpoint roots', () => {
   const FRESH = {staleCheckpointAfter: '9999w'}
+  const MOVED = 'warning checkpoint-moved'
 
   async function flinkRoot() {
     const root = scratchCopy(fixture('flink', 'checkpoints'))
@@ -199,11 +200,11 @@ describe('checkpoint roots', () => {
     return {root, latest: location, tables: files.map(({path}) => join(root, path))}
   }
 
-  it('finds nothing in a whole root, and warns once its latest is old', async () => {
+  it('finds only the move in a copy of a whole root, and warns once its latest is old', async () => {
     const {root} = await flinkRoot()
-    expect(await findings(root, FRESH)).toEqual([])
+    expect(await codes(root, FRESH)).toEqual([MOVED])
     for (const path of filesBelow(root)) utimesSync(join(root, path), LONG_AGO, LONG_AGO)
-    expect(await codes(root)).toEqual(['warning latest-checkpoint-stale'])
+    expect(await codes(root)).toEqual(['warning latest-checkpoint-stale', MOVED])
   })
 
   it('finds a latest checkpoint that lacks a file, or whose manifest is cut', async () => {
@@ -218,10 +219,14 @@ describe('checkpoint roots', () => {
     const {root, latest} = await flinkRoot()
     const stray = join(latest, '..', 'shared', '0f0f0f0f-0000-4000-8000-000000000000')
     writeFileSync(stray, 'left over')
-    expect(await findings(root, FRESH)).toEqual([])
+    expect(await codes(root, FRESH)).toEqual([MOVED])
     utimesSync(stray, LONG_AGO, LONG_AGO)
     cpSync(stray, join(latest, '..', 'chk-999', '0f0f0f0f-0000-4000-8000-000000000001'))
-    expect(await codes(root, FRESH)).toEqual(['warning latest-checkpoint-incomplete', 'warning unreferenced-files'])
+    expect(await codes(root, FRESH)).toEqual([
+      'warning latest-checkpoint-incomplete',
+      MOVED,
+      'warning unreferenced-files',
+    ])
   })
 })
 

@@ -25,6 +25,9 @@ export interface FileProblem {
   readonly problem: string
 }
 
+/** Files that a manifest names under one address, and that were found under another. */
+export type Move = {readonly from: string; readonly to: string}
+
 /** What a backup took from its source. */
 export interface CheckpointContents extends Contents {
   /** The engine of the source, which is the one to put it back. */
@@ -57,6 +60,8 @@ export interface Checkpoint {
   /** Why a manifest could not be read, so that `files` is not to be trusted. Nothing in the root may be deleted. */
   readonly unreadable?: StatectlError
   readonly warnings?: readonly string[]
+  /** Set where its engine would not find its files, and so cannot restore it where it lies. */
+  readonly moves?: readonly Move[]
   /** More fields for its entry in `checkpoints ls` and `show`. */
   readonly facts?: JsonObject
   open(options: OpenOptions): Promise<Snapshot>

@@ -34,6 +34,8 @@ export interface ExamineRequest {
   readonly broker?: Broker
   /** In milliseconds. */
   readonly staleTaskAfter: number
+  /** Read no records. */
+  readonly quick?: boolean
 }
 
 /** Checks that need the engine's own knowledge. */

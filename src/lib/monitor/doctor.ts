@@ -3,7 +3,7 @@ import type {Finding} from '../model/examine.js'
 import type {Broker} from '../model/changelog.js'
 import type {CheckpointRoot} from '../model/checkpoint.js'
 import {groupBy, mapConcurrently} from '../model/collections.js'
-import type {Context} from '../model/context.js'
+import {type Context, contextWith} from '../model/context.js'
 import {hasCode, survivable} from '../model/errors.js'
 import {formatBytes, plural} from '../model/quantities.js'
 import {commandLine} from '../model/shell.js'
@@ -13,7 +13,7 @@ import {formatDuration} from '../bytes/times.js'
 import {planPrune} from '../operations/checkpoints/prune-plan.js'
 import {verifyCheckpoints} from '../operations/checkpoints/verify.js'
 import type {Access} from '../operations/open/access.js'
-import {openRootOrSnapshot} from '../operations/open/open.js'
+import {openRootOrSnapshot, withSnapshot} from '../operations/open/open.js'
 import {requireMatches} from '../operations/open/selection.js'
 import {checkLocation, unreadable} from './checks.js'
 import {failureOf, observe, type Opened, samplesWithLag} from './observe.js'
@@ -33,6 +33,8 @@ export interface DoctorOptions {
   readonly quick?: boolean
   readonly broker?: Broker
 }
+
+type Listed = RootSample['checkpoints'][number]
 
 export async function diagnose(
   address: string,
@@ -73,10 +75,14 @@ async function examine(
   const check = (tables: readonly TableSample[]): Finding[] =>
     checkLocation({...seen, sample: {...sample, tables}}, thresholds, Date.now())
   if ('root' in opened) {
-    const damage = quick ? [] : await verifyLatest(sample.root!, access, context)
-    return [...check([]), ...damage, ...(await unreferencedFiles(address, opened.root, thresholds, context))]
+    const findings = check([])
+    for (const latest of latestOfEachJob(sample.root!)) {
+      const damage = quick ? [] : await verifyWhole(latest, access, context)
+      findings.push(...damage, ...(await examineInside(latest, access, options, context)))
+    }
+    return [...findings, ...(await unreferencedFiles(address, opened.root, thresholds, context))]
   }
-  const own = (await seen.examination?.examine({...thresholds, tables: sample.tables, broker})) ?? []
+  const own = (await seen.examination?.examine({...thresholds, tables: sample.tables, broker, quick})) ?? []
   return [...check(quick ? sample.tables : await readThrough(opened.snapshot, sample.tables, context)), ...own]
 }
 
@@ -100,29 +106,44 @@ async function readThrough(
   return read
 }
 
-/** Reads every byte of the checkpoint that each job would be restored from. */
-async function verifyLatest({checkpoints}: RootSample, access: Access, context: Context): Promise<Finding[]> {
-  const findings: Finding[] = []
+/** Those that the jobs would be restored from. */
+function latestOfEachJob({checkpoints}: RootSample): Listed[] {
   const complete = checkpoints.filter(({status}) => status === 'complete')
-  const quiet: Context = {
-    signal: context.signal,
-    progress: (...what) => context.progress(...what),
-    note() {},
-    warn() {},
-    fail() {},
-  }
-  for (const series of groupBy(complete, ({job}) => job).values()) {
-    const {id, location: where} = series[series.length - 1]
-    const {problems, unchecked} = await verifyCheckpoints(where, access, {deep: true}, quiet)
-    const hint = `Put the file back, or restore from another checkpoint. For all the damage: ${commandLine('checkpoints verify', where, '--deep')}`
-    for (const {file, problem} of problems) {
+  return [...groupBy(complete, ({job}) => job).values()].map((series) => series[series.length - 1])
+}
+
+async function verifyWhole({id, location: where}: Listed, access: Access, context: Context): Promise<Finding[]> {
+  const {problems, unchecked} = await verifyCheckpoints(where, access, {deep: true}, quiet(context))
+  const hint = `Put the file back, or restore from another checkpoint. For all the damage: ${commandLine('checkpoints verify', where, '--deep')}`
+  return [
+    ...problems.map(({file, problem}): Finding => {
       const message = `The latest checkpoint ${id} cannot be restored: ${file}: ${problem}`
-      findings.push({severity: 'error', code: 'latest-checkpoint-broken', where, message, hint})
-    }
-    for (const {file, problem} of unchecked)
-      findings.push(unreadable(where, {code: 'PARTIAL', message: `${file}: ${problem}`}))
-  }
-  return findings
+      return {severity: 'error', code: 'latest-checkpoint-broken', where, message, hint}
+    }),
+    ...unchecked.map(({file, problem}) => unreadable(where, {code: 'PARTIAL', message: `${file}: ${problem}`})),
+  ]
+}
+
+/** The engine's own checks of a checkpoint. Those of state that a backup merely holds concern its source. */
+async function examineInside(
+  {location, engine}: Listed,
+  access: Access,
+  {thresholds, quick}: DoctorOptions,
+  context: Context,
+): Promise<Finding[]> {
+  const examineOwn = async (snapshot: Snapshot): Promise<Finding[]> =>
+    (snapshot.engine === engine &&
+      (await (await snapshot.examination?.())?.examine({...thresholds, tables: [], quick}))) ||
+    []
+  return withSnapshot(location, {...access, stores: undefined}, quiet(context), examineOwn).catch((error: unknown) => {
+    // Damage has its own finding, and a running job may have dropped the checkpoint.
+    if (hasCode(survivable(error), 'IO')) throw error
+    return []
+  })
+}
+
+function quiet(context: Context): Context {
+  return contextWith(context, {note() {}, warn() {}, fail() {}})
 }
 
 /** What a prune that kept every finished checkpoint would still delete. */

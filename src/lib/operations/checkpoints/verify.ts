@@ -1,7 +1,13 @@
 import {crc32} from 'node:zlib'
 import {resolveJob} from '../../model/checkpoint-listing.js'
-import type {Checkpoint, CheckpointRoot, FileProblem, NeededFile} from '../../model/checkpoint.js'
-import {compareText, mapConcurrently} from '../../model/collections.js'
+import {
+  type Checkpoint,
+  type CheckpointRoot,
+  type FileProblem,
+  type Move,
+  type NeededFile,
+} from '../../model/checkpoint.js'
+import {compareText, groupBy, mapConcurrently} from '../../model/collections.js'
 import type {Context} from '../../model/context.js'
 import {StatectlError} from '../../model/errors.js'
 import {plural, sum} from '../../model/quantities.js'
@@ -30,6 +36,8 @@ export interface VerifyReport {
   readonly problems: readonly Problem[]
   /** Files of which nothing is known: out of reach, or in a form that we cannot read. */
   readonly unchecked: readonly Problem[]
+  /** Whole, but not where their engine would look for their files. This does not change `ok`. */
+  readonly moved: readonly (Move & {readonly checkpoints: readonly string[]})[]
 }
 
 export async function verifyCheckpoints(
@@ -89,6 +97,7 @@ class Verification {
       bytesChecked,
       problems,
       unchecked,
+      moved: this.moved(),
     }
   }
 
@@ -101,6 +110,14 @@ class Verification {
       if (!(error instanceof StatectlError) || error.code === 'IO') throw error
       this.add(this.problems, {file: manifestOf(checkpoint), problem: 'was never completed'}, [checkpoint])
     }
+  }
+
+  private moved(): VerifyReport['moved'] {
+    const all = this.checkpoints.flatMap((checkpoint) => (checkpoint.moves ?? []).map((move) => ({move, checkpoint})))
+    return [...groupBy(all, ({move}) => `${move.from} ${move.to}`).values()].map((same) => ({
+      ...same[0].move,
+      checkpoints: same.map(({checkpoint}) => this.nameOf(checkpoint)),
+    }))
   }
 
   private checkPresence(checkpoint: Checkpoint): void {

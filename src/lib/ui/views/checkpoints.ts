@@ -99,7 +99,7 @@ export function checkpointView({entry, facts, tables, offsets, files}: Checkpoin
 }
 
 export function verifyView(report: VerifyReport): string {
-  const {ok, deep, checkpoints, filesChecked, bytesChecked, problems, unchecked} = report
+  const {ok, deep, checkpoints, filesChecked, bytesChecked, problems, unchecked, moved} = report
   const lines = ({file, problem, checkpoints: spoiled}: Problem, style: Style, label: string): string =>
     `${paint(style, printable(file))}: ${printable(problem)}\n  ${label} ${printable(spoiled.join(', '))}`
   const scope = `${plural(checkpoints.length, 'checkpoint')}, ${plural(filesChecked, 'data file')}, ${formatBytes(bytesChecked)}`
@@ -108,6 +108,10 @@ export function verifyView(report: VerifyReport): string {
     ...problems.map((problem) => lines(problem, 'red', 'spoils')),
     ...unchecked.map((problem) => lines(problem, 'yellow', 'not checked; needed by')),
     `${ok ? `${paint('green', 'OK.')} ` : '\n'}${method} ${scope}.`,
+    ...moved.map(
+      ({from, to, checkpoints: which}) =>
+        `${paint('yellow', 'Moved:')} ${printable(`${someOf(which)} cannot be restored from ${to}, unless the job sees that as ${from}.`)}`,
+    ),
     ...(ok && !deep ? [paint('dim', 'Add --deep to read every byte.')] : []),
   ].join('\n')
 }

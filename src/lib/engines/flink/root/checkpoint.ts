@@ -32,7 +32,7 @@ export async function checkpointOf(root: Location, snapshot: JobSnapshot, placer
       throw notFound(`${location.toString()} is incomplete: it has no ${METADATA}`, hint)
     }
     const parsed = parseMetadata(await file.read(), file.toString())
-    return [parsed, new Streams(file, (await placer.place(location, referencesOf(parsed))).locate)]
+    return [parsed, new Streams(file, await placer.place(location, referencesOf(parsed)))]
   }
   const rootAddress = root.child('x').toString().slice(0, -1)
   const fromRoot = (address: string): string =>
@@ -48,8 +48,11 @@ export async function checkpointOf(root: Location, snapshot: JobSnapshot, placer
     manifests: metadata ? [{path: root.relative(file), bytes: metadata.bytes}] : [],
     files: [...new Map(files.map((needed) => [needed.path, needed])).values()],
     unreadable,
+    moves: placement.moves,
     warnings: [
-      ...placement.warnings,
+      ...placement.moves.map(
+        ({from, to}) => `Files recorded under ${from} are read from ${to}. Flink itself would look in the old place.`,
+      ),
       ...(trailer
         ? [`${file.toString()} has ${plural(trailer.bytes, 'byte')} after its end. Flink ignores them too.`]
         : []),

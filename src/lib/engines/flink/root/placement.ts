@@ -6,6 +6,7 @@ import type {Entry} from '../../../model/storage.js'
 import type {FileStream} from '../metadata/model.js'
 import {JOB_DIRECTORY, SAVEPOINT_DIRECTORY} from '../names.js'
 import {absoluteAddress, canonicalOf, lastName, reachFrom, splitRecorded, type RecordedPath} from './addresses.js'
+import type {Move} from '../../../model/checkpoint.js'
 
 type Named = Pick<FileStream, 'path' | 'isRelative'>
 
@@ -13,8 +14,7 @@ type Named = Pick<FileStream, 'path' | 'isRelative'>
 export interface Placement {
   /** Undefined for a file that is in no place that we can reach. */
   readonly locate: (file: Named) => Location | undefined
-  /** Says which recorded directories were found elsewhere. */
-  readonly warnings: readonly string[]
+  readonly moves: readonly Move[]
 }
 
 const PROBED_FILES = 8
@@ -43,7 +43,7 @@ export class Placer {
         const {home, inHome} = recorded.get(path) ?? splitRecorded(path)
         return below(found.get(home), inHome)
       },
-      warnings: describeMoves(found),
+      moves: movesOf(found),
     }
   }
 
@@ -99,15 +99,15 @@ function probe(guess: Location): Promise<Entry | undefined> {
   return guess.stat().catch((error: Error) => (isDenied(error) ? undefined : Promise.reject(error)))
 }
 
-/** One line for each pair of roots, however many jobs moved with them. */
-function describeMoves(found: ReadonlyMap<string, Location | undefined>): string[] {
+/** One for each pair of roots, however many jobs moved with them. */
+function movesOf(found: ReadonlyMap<string, Location | undefined>): Move[] {
   const moves = [...found].flatMap(([home, now]) => {
     if (!now || isSamePlace(home, now)) return []
     const keptItsName = now.name === lastName(home) && now.parent
     const [from, to] = keptItsName ? [home.slice(0, -now.name.length - 1), keptItsName] : [home, now]
-    return `Files recorded under ${from} are read from ${absoluteAddress(to)}. Flink itself would look in the old place.`
+    return {from, to: absoluteAddress(to)}
   })
-  return [...new Set(moves)].slice(0, MOST_SPELLINGS)
+  return [...new Map(moves.map((move) => [`${move.from} ${move.to}`, move])).values()].slice(0, MOST_SPELLINGS)
 }
 
 function isSamePlace(home: string, now: Location): boolean {

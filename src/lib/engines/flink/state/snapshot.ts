@@ -60,6 +60,12 @@ export async function openSnapshot(
       bytes,
     })),
     warnings: changelogWarnings(views),
+    async examination() {
+      const states = views.flatMap(({operator, tables, states}) =>
+        states.map((parts, index) => ({operator, parts, table: tables[index]})),
+      )
+      return (await import('../checks.js')).examinationOf({location, metadata, moves: streams.placement.moves, states})
+    },
   }
 }
 

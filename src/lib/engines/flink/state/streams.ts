@@ -5,6 +5,7 @@ import {type FileReader, SMALL_FILE_BYTES} from '../../../model/storage.js'
 import {blame} from '../binary/input.js'
 import {type FileStream, sizeOf, type Stream} from '../metadata/model.js'
 import {missing, openNeeded, withFile} from '../../../model/file-access.js'
+import type {Placement} from '../root/placement.js'
 
 const MOST_PREFETCHED = {files: 96, segments: 512}
 
@@ -14,8 +15,7 @@ export class Streams {
 
   constructor(
     readonly metadata: Location,
-    /** Undefined for a file that is out of reach. */
-    private readonly locate: (stream: FileStream) => Location | undefined,
+    readonly placement: Placement,
   ) {}
 
   get isRemote(): boolean {
@@ -23,12 +23,14 @@ export class Streams {
   }
 
   addressOf(stream: Stream): string {
-    return stream.kind === 'inline' ? this.metadata.toString() : (this.locate(stream)?.toString() ?? stream.path)
+    return stream.kind === 'inline'
+      ? this.metadata.toString()
+      : (this.placement.locate(stream)?.toString() ?? stream.path)
   }
 
   async open(stream: Stream): Promise<FileReader> {
     if (stream.kind === 'inline') return bufferReader(this.addressOf(stream), stream.data)
-    const location = this.locate(stream)
+    const location = this.placement.locate(stream)
     if (!location) throw outOfReach(stream.path, this.metadata)
     return openRange(location, stream)
   }
@@ -48,7 +50,7 @@ export class Streams {
 
   /** For a file that each of several states will read through. */
   retain(stream: Stream): void {
-    const location = stream.kind === 'file' ? this.locate(stream) : undefined
+    const location = stream.kind === 'file' ? this.placement.locate(stream) : undefined
     location?.storage.retain?.(location.path)
   }
 

@@ -1,7 +1,7 @@
 import {Args, Flags} from '@oclif/core'
 import {usage} from '../lib/model/errors.js'
 import {exportFormat, exportRecords, FILE_FORMATS} from '../lib/transfer/index.js'
-import {accessFlags, locationArg, shardFlag} from '../lib/ui/flags.js'
+import {accessFlags, locationArg, shardFlag, threadsFlag} from '../lib/ui/flags.js'
 import {RecordCommand} from '../lib/ui/record-command.js'
 import {codecFlags, codecSettings, timeRangeFlags} from '../lib/ui/record-flags.js'
 import {exportView} from '../lib/ui/views/transfer.js'
@@ -38,6 +38,7 @@ The file appears whole or not at all.`
     to: Flags.string({summary: 'Up to and including this key', helpValue: 'KEY'}),
     prefix: Flags.string({summary: 'Only keys that start with this', helpValue: 'KEY'}),
     shard: shardFlag,
+    threads: threadsFlag,
     ...timeRangeFlags,
     ...codecFlags,
     ...accessFlags,

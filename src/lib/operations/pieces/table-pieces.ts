@@ -20,17 +20,20 @@ export interface TablePlan {
   readonly job: Pick<Job<unknown, TablePiece, unknown>, 'pieces' | 'bytes' | 'onlyReads' | 'staysHere' | 'isCurrent'>
 }
 
-/** Cuts a snapshot into pieces of about `splitBytes`, in the same way for any number of threads. */
+/**
+ * Cuts a snapshot into pieces of about `splitBytes`, in the same way for any number of threads. Without it, the tables are
+ * read whole, on this thread.
+ */
 export async function planTables(
   snapshot: Snapshot,
   access: Access,
-  splitBytes: number,
+  splitBytes: number | undefined,
   context: Context,
 ): Promise<TablePlan> {
-  const bytes = sum(snapshot.tables, ({diskBytes}) => diskBytes)
+  const bytes = splitBytes === undefined ? 0 : sum(snapshot.tables, ({diskBytes}) => diskBytes)
   const pieces: TablePiece[] = []
   for (const [index, table] of snapshot.tables.entries()) {
-    const splits = await splitsOf(table, splitBytes)
+    const splits = splitBytes === undefined ? [undefined] : await splitsOf(table, splitBytes)
     splits.forEach((split, at) => pieces.push({table: index, split, isLast: at + 1 === splits.length}))
   }
   const pinned = await PinnedTables.of(snapshot, access, isWorthSharing(bytes, context))

@@ -12,8 +12,8 @@ const HEX = Int32Array.from({length: 256}, (_, byte) => Buffer.from(byte.toStrin
 /** A growing output buffer with the few writes that dominate a large scan. Each makes room for itself. */
 export class ByteSink {
   length = 0
-  private bytes: Buffer = Buffer.allocUnsafeSlow(1 << 16)
-  private view: DataView = viewOf(this.bytes)
+  protected bytes: Buffer = Buffer.allocUnsafeSlow(1 << 16)
+  protected view: DataView = viewOf(this.bytes)
 
   /** What was written since the last call. Valid until the next write. */
   drain(): Buffer {
@@ -103,7 +103,7 @@ export class ByteSink {
     this.length += count
   }
 
-  private reserve(more: number): void {
+  protected reserve(more: number): void {
     if (this.length + more > this.bytes.length) this.grow(more)
   }
 

@@ -14,6 +14,10 @@ const TIMESTAMP = Buffer.from(',"timestamp":')
 
 export interface LineOptions {
   readonly asList?: boolean
+  /** Items of the list come before these, so the first needs its comma too. */
+  readonly isContinued?: boolean
+  /** To use again. */
+  readonly sink?: ByteSink
   /** Gives, for each batch, what writes more fields at the end of a row, each after a comma. */
   readonly extend?: (matches: Matches, sink: ByteSink) => (index: number) => void
 }
@@ -24,10 +28,9 @@ export interface LineOptions {
  */
 export async function* jsonLines(
   matches: AsyncIterable<Matches>,
-  {asList = false, extend}: LineOptions = {},
+  {asList = false, isContinued = false, sink = new ByteSink(), extend}: LineOptions = {},
 ): AsyncGenerator<Buffer> {
-  const sink = new ByteSink()
-  let isFirst = true
+  let isFirst = !isContinued
   for await (const {decoder, batch} of matches) {
     const writer = new BatchWriter(sink, decoder, batch, asList, extend?.({decoder, batch}, sink))
     if (asList && isFirst) sink.text('\n')

@@ -3,7 +3,7 @@ import {hasCode, refused, survivable, usage} from '../../model/errors.js'
 import {plural} from '../../model/quantities.js'
 import {filterRecords, type RecordBatch} from '../../model/records.js'
 import type {Snapshot} from '../../model/snapshot.js'
-import {type Offset, scanTable, storeName, type Table, tableName} from '../../model/table.js'
+import {type Offset, scanTable, type Split, storeName, type Table, tableName} from '../../model/table.js'
 import {CodecChoice, type CodecSettings} from './codec-choice.js'
 import {keyFilter, type KeyFilter, type KeyQuery, narrowsKeys} from './key-filter.js'
 import {requirePosition} from './position-bound.js'
@@ -31,34 +31,42 @@ export async function* queryRecords(
   context: Context,
   choice = new CodecChoice(snapshot.tables, query.codecs),
 ): AsyncGenerator<Matches> {
-  checkQuery(snapshot.tables, query)
-  requirePosition(snapshot, query.atLeast ?? [], context)
-  const keyMisfits: unknown[] = []
   let remaining = query.limit ?? Infinity
-
-  for (const table of query.reverse ? snapshot.tables.toReversed() : snapshot.tables) {
-    if (remaining === 0) return
-    const decoder = new RowDecoder(table, await choice.of(table))
-    let keys: KeyFilter | undefined
+  for await (const reading of tableQueries(snapshot, query, context, choice)) {
+    const {decoder} = reading
     try {
-      keys = narrowsKeys(query) ? keyFilter(query, table, decoder.codecs.key) : undefined
-    } catch (error) {
-      // Among several stores, a key that one of them could not hold is simply not there.
-      if (!hasCode(error, 'USAGE') || keyMisfits.push(error) === snapshot.tables.length) throw error
-      continue
-    }
-    try {
-      for await (const found of matchingBatches(decoder, {...query, limit: remaining}, keys, context)) {
-        const batch = found.count > remaining ? {...found, count: remaining} : found
-        noteGuess(decoder, context)
-        await decoder.prepare(batch)
+      for await (const batch of reading.batches(context, {limit: remaining})) {
         yield {decoder, batch}
-        if ((remaining -= batch.count) === 0) break
+        remaining -= batch.count
       }
+      if (remaining > 0) reading.noteTimeless(context)
     } catch (error) {
       context.fail(survivable(error))
     } finally {
       decoder.reportMisfits(context)
+    }
+    if (remaining === 0) return
+  }
+}
+
+/** Checks the query, and gives it for each table in turn that could hold the keys which it asks for. */
+export async function* tableQueries(
+  snapshot: Snapshot,
+  query: RecordQuery,
+  context: Context,
+  choice: CodecChoice,
+): AsyncGenerator<TableQuery> {
+  checkQuery(snapshot.tables, query)
+  requirePosition(snapshot, query.atLeast ?? [], context)
+  let keyMisfits = 0
+  for (const table of query.reverse ? snapshot.tables.toReversed() : snapshot.tables) {
+    if (query.limit === 0) return
+    const decoder = new RowDecoder(table, await choice.of(table))
+    try {
+      yield new TableQuery(decoder, query)
+    } catch (error) {
+      // Among several stores, a key that one of them could not hold is simply not there.
+      if (!hasCode(error, 'USAGE') || ++keyMisfits === snapshot.tables.length) throw error
     }
   }
 }
@@ -70,37 +78,61 @@ function checkQuery(tables: readonly Table[], {since = -Infinity, until = Infini
     throw refused(`${tableName(unordered)} is stored in no key order, so it has no reverse`, 'Leave out --reverse.')
 }
 
-async function* matchingBatches(
-  decoder: RowDecoder,
-  query: RecordQuery,
-  keys: KeyFilter | undefined,
-  context: Context,
-): AsyncGenerator<RecordBatch> {
-  const {table} = decoder
-  const {since, until, reverse, allVersions, deletes, limit} = query
-  const narrowsTime = since !== undefined || until !== undefined
-  const expected = limit === Infinity || narrowsTime ? undefined : limit
-  if (table.state === 'opaque')
-    context.note(`${tableName(table)} is private to its engine, and has no records to show.`)
-  let timeless = 0
-  for await (const all of scanTable(table, {...keys?.bounds, since, until, reverse, allVersions, deletes, expected})) {
-    context.signal.throwIfAborted()
-    let batch = all
-    if (keys) {
-      await decoder.prepareKeys(all)
-      batch = filterRecords(all, (index) => keys.matches(all, index))
-    }
-    if (narrowsTime) {
-      const candidates = batch
-      batch = filterRecords(candidates, (index) => {
-        const inTime = isInTime(candidates, index, query, table.kind === 'versioned')
-        if (inTime === undefined) timeless++
-        return inTime === true
-      })
-    }
-    if (batch.count > 0) yield batch
+export class TableQuery {
+  /** How many records a time range has left out for want of a timestamp. */
+  timeless = 0
+  private readonly keys: KeyFilter | undefined
+
+  /** Throws USAGE when a typed key does not fit the table's codec. */
+  constructor(
+    readonly decoder: RowDecoder,
+    private readonly query: RecordQuery,
+  ) {
+    this.keys = narrowsKeys(query) ? keyFilter(query, decoder.table, decoder.codecs.key) : undefined
   }
-  if (timeless > 0) context.note(`${tableName(table)}: left out ${plural(timeless, 'record')} with no timestamp.`)
+
+  /** None is empty, and each is ready to be decoded. */
+  async *batches(
+    context: Context,
+    {limit = Infinity, split}: {limit?: number; split?: Split},
+  ): AsyncGenerator<RecordBatch> {
+    const {decoder, keys} = this
+    const {table} = decoder
+    const {since, until, reverse, allVersions, deletes} = this.query
+    const narrowsTime = since !== undefined || until !== undefined
+    const expected = limit === Infinity || narrowsTime ? undefined : limit
+    if (table.state === 'opaque')
+      context.note(`${tableName(table)} is private to its engine, and has no records to show.`)
+    const scan = {...keys?.bounds, since, until, reverse, allVersions, deletes, expected, split}
+    for await (const all of scanTable(table, scan)) {
+      context.signal.throwIfAborted()
+      let batch = all
+      if (keys) {
+        await decoder.prepareKeys(all)
+        batch = filterRecords(all, (index) => keys.matches(all, index))
+      }
+      if (narrowsTime) batch = this.inTime(batch)
+      if (batch.count === 0) continue
+      if (batch.count > limit) batch = {...batch, count: limit}
+      noteGuess(decoder, context)
+      await decoder.prepare(batch)
+      yield batch
+      if ((limit -= batch.count) === 0) return
+    }
+  }
+
+  noteTimeless(context: Context): void {
+    if (this.timeless > 0)
+      context.note(`${tableName(this.decoder.table)}: left out ${plural(this.timeless, 'record')} with no timestamp.`)
+  }
+
+  private inTime(batch: RecordBatch): RecordBatch {
+    return filterRecords(batch, (index) => {
+      const inTime = isInTime(batch, index, this.query, this.decoder.table.kind === 'versioned')
+      if (inTime === undefined) this.timeless++
+      return inTime === true
+    })
+  }
 }
 
 export function noteGuess({table, codecs}: RowDecoder, context: Context): void {

@@ -20,14 +20,16 @@ export type RowDetails = Omit<RecordDetails, 'headers' | 'validTo'> & {
 /** A record as it is printed. */
 export type Row = TableId & RowDetails & {readonly key: Json; readonly value: Json}
 
+/** How many items did not decode: by side, then by reason. */
+export type Misfits = Readonly<Record<Side, Map<string, number>>>
+
 const REASONS_SHOWN = 5
 /** As text or hex. Codecs that build more than that ask for it themselves. */
 const DECODED_BYTES_A_BYTE = 2
 
 /** Decodes one table's records for output, and counts the bytes that do not fit their codec. */
 export class RowDecoder {
-  /** By side, then by reason. */
-  private readonly misfits = {key: new Map<string, number>(), value: new Map<string, number>()}
+  readonly misfits: Misfits = {key: new Map(), value: new Map()}
 
   constructor(
     readonly table: Table,
@@ -84,11 +86,14 @@ export class RowDecoder {
     } catch (error) {
       throw error instanceof TooLarge ? error.within(tableName(this.table)) : error
     }
-    const counts = this.misfits[side]
-    const reason = codec.explain?.(bytes, frame) ?? ''
-    const counted = counts.has(reason) || counts.size < REASONS_SHOWN ? reason : ''
-    counts.set(counted, (counts.get(counted) ?? 0) + 1)
+    this.countMisfits(side, codec.explain?.(bytes, frame) ?? '', 1)
     return undecoded(bytes)
+  }
+
+  /** Those of another decoder of the same table. */
+  addMisfits(misfits: Misfits): void {
+    for (const side of ['key', 'value'] as const)
+      for (const [reason, count] of misfits[side]) this.countMisfits(side, reason, count)
   }
 
   reportMisfits(context: Context): void {
@@ -99,6 +104,12 @@ export class RowDecoder {
       }
       this.misfits[side].clear()
     }
+  }
+
+  private countMisfits(side: Side, reason: string, count: number): void {
+    const counts = this.misfits[side]
+    const counted = counts.has(reason) || counts.size < REASONS_SHOWN ? reason : ''
+    counts.set(counted, (counts.get(counted) ?? 0) + count)
   }
 
   private header({key, value}: Header): {key: string; value: Json} {

@@ -13,7 +13,7 @@ export function forcedSplitBytes(): number | undefined {
 
 /** False where no worker will be started, whatever the pieces are. */
 export function isWorthSharing(bytes: number, {threads = 1}: Context): boolean {
-  return threads !== 1 && (bytes >= 2 * BYTES_A_THREAD || forcedSplitBytes() !== undefined)
+  return threads !== 1 && (bytes >= 2 * BYTES_A_THREAD || (bytes > 0 && forcedSplitBytes() !== undefined))
 }
 
 /**

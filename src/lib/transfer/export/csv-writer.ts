@@ -6,11 +6,21 @@ import {cellText, exactCellText} from '../exactness.js'
 import {flatItems, type FlatItem} from './flat-items.js'
 import {BYTES_FIELDS, formatStamp, STAMP_FIELD} from '../stamp.js'
 
+/** Those of `scan --format csv`, and after them what `import` needs. */
 const COLUMNS = [...CSV_COLUMNS, BYTES_FIELDS.key, BYTES_FIELDS.value, STAMP_FIELD]
 
-/** The columns of `scan --format csv`, and after them what `import` needs. */
-export async function* csvChunks(source: AsyncIterable<Matches>, delimiter: string): AsyncGenerator<Buffer> {
-  yield Buffer.from(csvLine(COLUMNS, delimiter))
+const DELIMITERS = {csv: ',', tsv: '\t'}
+
+export async function* withHeader(lines: AsyncIterable<Buffer>, format: 'csv' | 'tsv'): AsyncGenerator<Buffer> {
+  yield Buffer.from(csvLine(COLUMNS, DELIMITERS[format]))
+  yield* lines
+}
+
+export function csvEncoder(format: 'csv' | 'tsv'): (source: AsyncIterable<Matches>) => AsyncIterable<Buffer> {
+  return (source) => csvChunks(source, DELIMITERS[format])
+}
+
+async function* csvChunks(source: AsyncIterable<Matches>, delimiter: string): AsyncGenerator<Buffer> {
   for await (const {decoder, batch} of source) {
     const {table} = decoder
     const stamp = formatStamp(decoder, batch.timestamps !== undefined)

@@ -1,19 +1,28 @@
 import type {Codec} from '../../model/codec.js'
-import {type Context, contextWith} from '../../model/context.js'
+import type {Context} from '../../model/context.js'
 import {usage, type StatectlError} from '../../model/errors.js'
 import {plural, someOf} from '../../model/quantities.js'
-import {filterRecords, isDelete} from '../../model/records.js'
 import type {Snapshot} from '../../model/snapshot.js'
 import {tableName, type Kind, type Table, type TableId} from '../../model/table.js'
 import type {Access} from '../../operations/open/access.js'
 import {withSnapshot} from '../../operations/open/open.js'
+import {codecNamesOf} from '../../operations/pieces/pinned-codecs.js'
+import {planTables, type TablePiece} from '../../operations/pieces/table-pieces.js'
 import {CodecChoice, type Side} from '../../operations/records/codec-choice.js'
 import {narrowsKeys} from '../../operations/records/key-filter.js'
-import {queryRecords, type Matches, type RecordQuery} from '../../operations/records/query.js'
+import {type RecordQuery, tableQueries, type TableQuery} from '../../operations/records/query.js'
 import {RowDecoder} from '../../operations/records/row-decoder.js'
 import {fileDestination, type Destination} from '../../operations/destination.js'
+import {inThreads, type Job} from '../../system/threads/index.js'
 import {FILE_FORMATS, formatOfName, type FileFormat} from '../file-format.js'
 import {EMPTY_TABLES_PROPERTY, formatStamp} from '../stamp.js'
+import type {ExportSetup} from './export.thread.js'
+import {itemTypesOf} from './parquet/schema.js'
+import type {Slice} from './parquet/slices.js'
+import {type Encoding, PieceEncoder, type PieceOutcome, type Rows} from './pieces.js'
+
+/** Its rows take several times as much, and a thread may be only so far ahead. */
+const SPLIT_BYTES = 3 << 20
 
 export interface ExportRequest {
   readonly file: string
@@ -58,7 +67,7 @@ export async function exportRecords(
   const format = exportFormat(request.file, request.format)
   const destination = request.destination ?? (await fileDestination(request.file, request.force ?? false, access))
   return withSnapshot(address, access, context, async (snapshot) => {
-    const job = new ExportJob(snapshot, request.query, context)
+    const job = new ExportJob(snapshot, access, request.query, context)
     let bytes = 0
     const chunks = await job.chunks(format)
     await destination(
@@ -81,6 +90,7 @@ class ExportJob {
 
   constructor(
     private readonly snapshot: Snapshot,
+    private readonly access: Access,
     private readonly query: RecordQuery,
     private readonly context: Context,
   ) {
@@ -95,10 +105,13 @@ class ExportJob {
       if (!table.keyless) used.key.push(codecs.key)
       used.value.push(codecs.value)
     }
-    if (format === 'csv' || format === 'tsv')
-      return (await import('./csv-writer.js')).csvChunks(this.matches(), format === 'csv' ? ',' : '\t')
-    if (format !== 'parquet') return (await import('./json-writer.js')).jsonChunks(this.matches(), format === 'json')
-    return (await import('./parquet-writer.js')).parquetChunks(this.matches(), used, () => this.footer())
+    const types = itemTypesOf(used)
+    const rows = this.rows({format, types, query: this.query})
+    if (format === 'parquet')
+      return (await import('./parquet/file.js')).parquetChunks(rows as AsyncIterable<Slice>, types, () => this.footer())
+    const lines = rows as AsyncIterable<Buffer>
+    if (format === 'json') return (await import('./json-writer.js')).jsonList(lines)
+    return format === 'ndjson' ? lines : (await import('./csv-writer.js')).withHeader(lines, format)
   }
 
   async summary(): Promise<Pick<ExportResult, 'records' | 'complete' | 'tables'>> {
@@ -124,30 +137,58 @@ class ExportJob {
     )
   }
 
-  private async *matches(): AsyncGenerator<Matches> {
-    const {context} = this
+  private async *rows(encoding: Encoding): AsyncGenerator<Rows> {
+    const {snapshot, context} = this
+    const unread = new Map<Table, TableQuery>()
+    for await (const reading of tableQueries(snapshot, this.query, context, this.choice))
+      unread.set(reading.decoder.table, reading)
     const progress = context.progress('Exporting', 'records')
-    const fail = (error: StatectlError): void => {
-      // Damage stays, so what can be saved is worth having. After any other failure a second try may give it all.
-      if (!['PARTIAL', 'UNSUPPORTED', 'DAMAGED'].includes(error.code)) throw error
-      this.failures.push(error)
-      context.fail(error)
-    }
-    const watching = contextWith(context, {fail})
-    const query = {...this.query, deletes: this.query.allVersions}
-    for await (const {decoder, batch} of queryRecords(this.snapshot, query, watching, this.choice)) {
-      const {table, codecs} = decoder
-      this.counts.set(table, (this.counts.get(table) ?? 0) + batch.count)
-      progress.advance(batch.count)
-      const records = batch.details ? filterRecords(batch, (index) => !isDelete(batch, index)) : batch
-      if (records.count > 0) yield {decoder, batch: records}
-      if (records.count === batch.count) continue
-      yield {
-        decoder: new RowDecoder(table, codecs, true),
-        batch: filterRecords(batch, (index) => isDelete(batch, index)),
+    for await (const {piece, items} of inThreads({...(await this.job(encoding)), progress}, context)) {
+      const table = snapshot.tables[piece.table]
+      const reading = unread.get(table)
+      for await (const item of reading ? items : []) {
+        if (!('misfits' in item)) yield item
+        else if (this.account(reading!, item, piece.isLast)) unread.delete(table)
       }
     }
     progress.finish()
+  }
+
+  private async job(encoding: Encoding): Promise<Job<ExportSetup, TablePiece, Rows | PieceOutcome>> {
+    const {snapshot, choice} = this
+    // A range of keys is a seek, and how much it holds is not known.
+    const plan = await planTables(
+      snapshot,
+      this.access,
+      narrowsKeys(this.query) ? undefined : SPLIT_BYTES,
+      this.context,
+    )
+    const codecNames = await codecNamesOf(snapshot.tables, choice)
+    const encoder = new PieceEncoder(snapshot.tables, choice, encoding)
+    return {
+      ...plan.job,
+      thread: 'export',
+      setup: {reopening: plan.pinned.reopening, codecNames, encoding},
+      staysHere: ({table}) => !plan.pinned.isMovable(table) || codecNames[table] === undefined,
+      run: (piece, context) => encoder.run(piece, context),
+    }
+  }
+
+  /** Says whether the table is done with. */
+  private account(reading: TableQuery, {records, timeless, misfits, error}: PieceOutcome, isLast: boolean): boolean {
+    const {decoder} = reading
+    if (records > 0) this.counts.set(decoder.table, (this.counts.get(decoder.table) ?? 0) + records)
+    reading.timeless += timeless
+    decoder.addMisfits(misfits)
+    if (!error && !isLast) return false
+    // Damage stays, so what can be saved is worth having. After any other failure a second try may give it all.
+    if (error && !['PARTIAL', 'UNSUPPORTED', 'DAMAGED'].includes(error.code)) throw error
+    if (error) {
+      this.failures.push(error)
+      this.context.fail(error)
+    } else reading.noteTimeless(this.context)
+    decoder.reportMisfits(this.context)
+    return true
   }
 
   /** Known only after a read of everything. */

@@ -1,22 +1,27 @@
 import {viewOf} from '../../model/bytes.js'
 import type {RecordBatch} from '../../model/records.js'
-import type {ByteSink} from '../../operations/records/byte-sink.js'
+import {ByteSink} from '../../operations/records/byte-sink.js'
 import type {Side} from '../../operations/records/codec-choice.js'
 import {jsonLines} from '../../operations/records/json-lines.js'
 import type {Matches} from '../../operations/records/query.js'
 import {needsBytes} from '../exactness.js'
 import {BYTES_FIELDS, formatStamp, STAMP_FIELD} from '../stamp.js'
 
-/** The rows of `scan`, with what `import` needs added to each. A chunk is valid until the next is asked for. */
-export async function* jsonChunks(source: AsyncIterable<Matches>, asList: boolean): AsyncGenerator<Buffer> {
+/** The rows of `scan`, with what `import` needs added to each. In a list, each follows a comma. */
+export function jsonEncoder(asList: boolean): (source: AsyncIterable<Matches>) => AsyncIterable<Buffer> {
+  const sink = new ByteSink()
+  return (source) => jsonLines(source, {asList, isContinued: true, sink, extend})
+}
+
+export async function* jsonList(items: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   // Held back, so that on a terminal the notes come before it.
-  let opening = asList ? '[' : ''
-  for await (const chunk of jsonLines(source, {asList, extend})) {
+  let opening = '['
+  for await (const chunk of items) {
     if (opening) yield Buffer.from(opening)
+    yield opening ? chunk.subarray(','.length) : chunk
     opening = ''
-    yield chunk
   }
-  if (asList) yield Buffer.from(`${opening}\n]\n`)
+  yield Buffer.from(`${opening}\n]\n`)
 }
 
 function extend(matches: Matches, sink: ByteSink): (index: number) => void {

@@ -11,7 +11,10 @@ import type {Reopening} from '../pieces/reopening.js'
 import {planTables, type TablePiece} from '../pieces/table-pieces.js'
 import {CodecChoice, type CodecSettings} from '../records/codec-choice.js'
 import {type SnapshotSummary, summariseSnapshot, summariseTable, type TableSummary} from '../table-summary.js'
-import {type Counted, Tally, tallyPiece} from './tally.js'
+import {type Counted, isWeighedByRecord, Tally, tallyPiece} from './tally.js'
+import {HEAVIEST_SHOWN, type KeyWeight} from '../weights/key-scale.js'
+import {heaviestPrefixes, type PrefixWeight} from '../weights/prefixes.js'
+import {heaviest, namedWeights} from '../weights/ranking.js'
 
 /** Small enough that the threads end together, large enough that seeking does not count. */
 const SPLIT_BYTES = 8 << 20
@@ -31,6 +34,11 @@ export type Measurements = {
   readonly keySizes: readonly SizeBucket[]
   readonly valueSizes: readonly SizeBucket[]
   readonly largest: readonly {readonly key: Json; readonly bytes: number}[]
+  /** Over all of a key's records: map entries, windows, timers and older versions. */
+  readonly heaviestKeys: readonly KeyWeight[]
+  readonly heaviestPrefixes: readonly PrefixWeight[]
+  /** There were too many keys to remember all, so a key whose records lie far apart may weigh more than is given. */
+  readonly weightsAreBounds?: true
   readonly timeRange?: {readonly from: Int64; readonly to: Int64}
   readonly codecs: {readonly key: string; readonly value: string}
 }
@@ -86,7 +94,15 @@ async function measurementsOf(table: Table, tally: Tally, choice: CodecChoice): 
   const {records, keyBytes, valueBytes, olderVersions, historyBytes, earliest, latest} = tally
   const estimate = await estimateTable(table)
   const codecs = await choice.of(table)
-  await codecs.key.prepare?.(tally.largest.map(({key}) => key))
+  const {keys, prefixes} = tally.weights
+  const heaviestKeys = isWeighedByRecord(table)
+    ? tally.largest.map((record) => ({...record, records: 1}))
+    : heaviest(namedWeights(keys), HEAVIEST_SHOWN).map(({name, ...weight}) => ({
+        key: Buffer.from(name, 'latin1'),
+        ...weight,
+      }))
+  const whole = {records: records + olderVersions, bytes: keyBytes + valueBytes + historyBytes}
+  await codecs.key.prepare?.([...tally.largest, ...heaviestKeys].map(({key}) => key))
   const shown = (key: Buffer): Json => {
     const decoded = table.keyless ? null : codecs.key.decode(key)
     return decoded === undefined ? undecoded(key) : decoded
@@ -101,6 +117,9 @@ async function measurementsOf(table: Table, tally: Tally, choice: CodecChoice): 
     keySizes: buckets(tally.keySizes),
     valueSizes: buckets(tally.valueSizes),
     largest: tally.largest.map(({key, bytes}) => ({key: shown(key), bytes})),
+    heaviestKeys: heaviestKeys.map(({key, records, bytes}) => ({key: shown(key), records, bytes})),
+    heaviestPrefixes: heaviestPrefixes(prefixes, whole, HEAVIEST_SHOWN),
+    weightsAreBounds: keys.hasForgotten || prefixes.hasForgotten || undefined,
     timeRange: earliest <= latest ? {from: earliest, to: latest} : undefined,
     codecs: {key: codecs.key.name, value: codecs.value.name},
   }

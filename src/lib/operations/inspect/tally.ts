@@ -2,6 +2,8 @@ import type {Context} from '../../model/context.js'
 import type {Int64} from '../../model/json.js'
 import {keyAt, type RecordBatch} from '../../model/records.js'
 import {scanTable, type Split, type Table} from '../../model/table.js'
+import {extraKeyBytes, KeyScale, mergeKeyWeights, newKeyWeights} from '../weights/key-scale.js'
+import {PrefixScale} from '../weights/prefixes.js'
 
 export const LARGEST_KEPT = 5
 
@@ -11,13 +13,24 @@ export type Counted = Omit<Tally, 'add' | 'merge'>
 export async function* tallyPiece(table: Table, split: Split | undefined, context: Context): AsyncGenerator<Counted> {
   const progress = context.progress('Reading', 'records')
   const tally = new Tally()
+  // Where each key has one record, the largest records are the heaviest keys, and only prefixes need sums.
+  const scale = table.keyless
+    ? undefined
+    : isWeighedByRecord(table)
+      ? new PrefixScale(tally.weights.prefixes, true)
+      : new KeyScale(tally.weights, table.keyCodec)
   for await (const batch of scanTable(table, {allVersions: table.kind === 'versioned', split})) {
     context.signal.throwIfAborted()
-    tally.add(batch)
+    tally.add(batch, table, scale)
     progress.advance(batch.count)
   }
+  scale?.finish()
   progress.finish()
   yield tally
+}
+
+export function isWeighedByRecord({order, kind, keyless, keyCodec}: Table): boolean {
+  return order === 'key' && (kind === 'key-value' || kind === 'timestamped') && !keyless && !keyCodec
 }
 
 /** Counts one table's records as they pass, with no allocation for most of them. */
@@ -34,14 +47,17 @@ export class Tally {
   readonly valueSizes = new Float64Array(33)
   /** Largest first. */
   readonly largest: {key: Buffer; bytes: number}[] = []
+  readonly weights = newKeyWeights()
   private bytesToRank = -1
 
-  add(batch: RecordBatch): void {
-    const {keyStarts, keyEnds, valueStarts, valueEnds, details} = batch
+  add(batch: RecordBatch, table: Table, scale: KeyScale | PrefixScale | undefined): void {
+    const hasExtras = batch.details !== undefined || table.scope === 'timer'
+    const {keys, keyStarts, keyEnds, valueStarts, valueEnds, details} = batch
     let [records, keyBytes, valueBytes] = [0, 0, 0]
     for (let index = 0; index < batch.count; index++) {
-      const keySize = keyEnds[index] - keyStarts[index]
+      const keySize = keyEnds[index] - keyStarts[index] + (hasExtras ? extraKeyBytes(table, details?.[index]) : 0)
       const valueSize = valueEnds[index] - valueStarts[index]
+      scale?.add(keys, keyStarts[index], keyEnds[index], 1, keySize + valueSize)
       if (details?.[index]?.validTo !== undefined) {
         this.olderVersions++
         this.historyBytes += keySize + valueSize
@@ -66,6 +82,7 @@ export class Tally {
       this[total] += next[total]
     for (const sizes of ['keySizes', 'valueSizes'] as const)
       next[sizes].forEach((count, bucket) => (this[sizes][bucket] += count))
+    mergeKeyWeights(this.weights, next.weights)
     if (next.earliest < this.earliest) this.earliest = next.earliest
     if (next.latest > this.latest) this.latest = next.latest
     for (const {key, bytes} of next.largest) if (bytes > this.bytesToRank) this.rank(key, bytes)

@@ -9,6 +9,8 @@ import {paint, printable} from '../terminal.js'
 import {fieldList, textTable, type Column} from '../text-table.js'
 import {tableIdColumns, totalsLine} from './tables.js'
 import {valueCell} from './values.js'
+import {HEAVIEST_SHOWN} from '../../operations/weights/key-scale.js'
+import {heaviest, type Weight} from '../../operations/weights/ranking.js'
 
 const BAR_WIDTH = 24
 // Below this, a store's files are mostly fixed overhead, and the ratio to its live bytes says nothing.
@@ -28,6 +30,7 @@ export function inspectionView(inspection: Inspection): string {
   const sections = [
     stores.length > 0 && overview(stores),
     ...(detailed ? details(detailed, ratio) : []),
+    heaviestKeys(inspection.tables),
     totalsLine(inspection) + paint('dim', hint),
   ]
   return sections.filter(Boolean).join('\n\n')
@@ -92,6 +95,7 @@ function details(store: Store, skew: number | undefined): (string | false)[] {
     store.length > 1 && partitions(store),
     histogram(store.flatMap(({valueSizes = []}) => valueSizes)),
     largestRecords(store),
+    heaviestPrefixes(store),
   ]
 }
 
@@ -137,4 +141,38 @@ function largestRecords(store: Store): string {
     {title: 'part', align: 'right', cell: ({partition}) => partition?.toString()},
     {title: 'key', cell: ({key}) => valueCell(key)},
   ])
+}
+
+function weightColumns(): Column<Weight>[] {
+  return [
+    {title: 'heaviest', align: 'right', cell: ({bytes}) => formatBytes(bytes)},
+    {title: 'records', align: 'right', cell: ({records}) => formatCount(records)},
+  ]
+}
+
+function heaviestPrefixes(store: Store): string | false {
+  const all = store.flatMap(({heaviestPrefixes = []}) => heaviestPrefixes)
+  const rows = [...groupBy(all, ({prefix}) => prefix)].map(([prefix, same]) => ({
+    prefix,
+    records: sum(same, ({records}) => records),
+    bytes: sum(same, ({bytes}) => bytes),
+  }))
+  return (
+    rows.length > 0 &&
+    textTable(heaviest(rows, HEAVIEST_SHOWN), [...weightColumns(), {title: 'prefix', cell: ({prefix}) => prefix}])
+  )
+}
+
+/** Of all stores, since one key can swell a small one. A key with one record is among the largest records. */
+function heaviestKeys(tables: readonly InspectedTable[]): string | false {
+  const keys = tables.flatMap((table) =>
+    (table.heaviestKeys ?? []).flatMap((weight) => (weight.records > 1 ? {...table, ...weight} : [])),
+  )
+  const rows = heaviest(keys, HEAVIEST_SHOWN)
+  const doubt = '\nAmong this many keys, one whose records lie far apart may weigh more than is shown.'
+  return (
+    rows.length > 0 &&
+    textTable(rows, [...weightColumns(), {title: 'key', cell: ({key}) => valueCell(key)}, ...tableIdColumns(rows)]) +
+      (rows.some(({weightsAreBounds}) => weightsAreBounds) ? paint('dim', doubt) : '')
+  )
 }

@@ -1,11 +1,11 @@
 import {Args, Flags} from '@oclif/core'
 import {usage} from '../lib/model/errors.js'
 import {diff, type DiffReport, type DiffRequest} from '../lib/operations/diff/diff.js'
+import {asFirstLines, diffLines} from '../lib/operations/diff/lines.js'
 import type {DiffRow} from '../lib/operations/diff/rows.js'
 import {withBroker} from '../lib/operations/open/broker.js'
 import {brokerFlags, brokerOptions} from '../lib/ui/broker-flags.js'
-import {diffLines} from '../lib/ui/diff-output.js'
-import {accessFlags, shardFlag} from '../lib/ui/flags.js'
+import {accessFlags, shardFlag, threadsFlag} from '../lib/ui/flags.js'
 import {RecordCommand} from '../lib/ui/record-command.js'
 import {codecFlags, codecSettings, outputFlags} from '../lib/ui/record-flags.js'
 import {diffConclusion, diffRowsView, diffSummaryView} from '../lib/ui/views/diff.js'
@@ -31,6 +31,7 @@ With --changelog and one location, the store is "before" and its changelog, up t
       exclusive: ['all-versions'],
     }),
     shard: shardFlag,
+    threads: threadsFlag,
     ...outputFlags,
     ...codecFlags,
     ...brokerFlags,
@@ -55,19 +56,26 @@ With --changelog and one location, the store is "before" and its changelog, up t
       return report
     }
     let isFirst = true
+    const print = async (lines: string): Promise<void> => {
+      // A reader that stops early, as head does, has still seen a difference.
+      this.answerNo()
+      await this.printChunk(isFirst ? asFirstLines(lines, format) : lines)
+      isFirst = false
+    }
     const stream = (): Promise<DiffReport> =>
-      this.compare(limit, async (rows) => {
-        // A reader that stops early, as head does, has still seen a difference.
-        this.answerNo()
-        await this.printChunk(diffLines(rows, format, isFirst))
-        isFirst = false
-      })
+      this.compare(limit, (rows) => print(diffLines(rows, format)), {format, print})
     return format === 'json' ? this.streamJsonList('records', stream) : stream()
   }
 
-  private compare(limit: number, onRows: DiffRequest['onRows']): Promise<DiffReport> {
+  private compare(limit: number, onRows: DiffRequest['onRows'], lines?: DiffRequest['lines']): Promise<DiffReport> {
     const {args, flags} = this
-    const request = {allVersions: flags['all-versions'], codecs: codecSettings(flags, this.configFile), limit, onRows}
+    const request = {
+      allVersions: flags['all-versions'],
+      codecs: codecSettings(flags, this.configFile),
+      limit,
+      onRows,
+      lines,
+    }
     if (args.after !== undefined) return diff([args.before, args.after], this.access, request, this.context)
     return withBroker(brokerOptions(flags, this.configFile, '--changelog'), this.context, async (broker) => {
       const {diffChangelog} = await import('../lib/operations/diff/changelog.js')

@@ -1,7 +1,7 @@
 import {Args, Flags} from '@oclif/core'
 import {verifyCheckpoints} from '../../lib/operations/checkpoints/verify.js'
 import {BaseCommand} from '../../lib/ui/base-command.js'
-import {jobFlags, s3Flags, shardFlag} from '../../lib/ui/flags.js'
+import {jobFlags, s3Flags, shardFlag, threadsFlag} from '../../lib/ui/flags.js'
 import {verifyView} from '../../lib/ui/views/checkpoints.js'
 
 export default class CheckpointsVerify extends BaseCommand<typeof CheckpointsVerify> {
@@ -18,6 +18,7 @@ export default class CheckpointsVerify extends BaseCommand<typeof CheckpointsVer
   static override flags = {
     deep: Flags.boolean({summary: 'Read every byte, and check every hash and checksum'}),
     shard: shardFlag,
+    threads: threadsFlag,
     ...s3Flags,
     ...jobFlags,
   }

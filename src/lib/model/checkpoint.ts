@@ -68,7 +68,9 @@ export interface Checkpoint {
   /** Present for a backup that can be put back. */
   contents?(): Promise<CheckpointContents>
   /** For `verify --deep`: what no single file's `check` covers, such as state inside the manifest. */
-  checkContents?(): Promise<FileProblem[]>
+  checkContents?(part?: number): Promise<FileProblem[]>
+  /** Where threads can share that work: how many parts, counted from 0, make the whole. */
+  readonly contentParts?: number
 }
 
 /** As much of a checkpoint as shows whether it has changed between two looks. */

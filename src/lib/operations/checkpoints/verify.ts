@@ -12,10 +12,13 @@ import type {Context} from '../../model/context.js'
 import {StatectlError} from '../../model/errors.js'
 import {plural, sum} from '../../model/quantities.js'
 import type {Shard} from '../../model/shard.js'
+import {inThreads, type Job} from '../../system/threads/index.js'
 import type {Access} from '../open/access.js'
-import {checkpointNamer, chooseCheckpoint} from '../open/choose-checkpoint.js'
+import {checkpointNamer, chooseCheckpoint, qualifiedId} from '../open/choose-checkpoint.js'
 import {openCheckpointRoot, openOptions} from '../open/open.js'
+import {contentChecks, type DeepCheck, type DeepFinding, fileChecks, ofTheFile, runDeepCheck} from './deep-checks.js'
 import {Inventory} from './inventory.js'
+import type {VerifySetup} from './verify.thread.js'
 
 export interface VerifyOptions {
   readonly deep?: boolean
@@ -58,7 +61,7 @@ export async function verifyCheckpoints(
   if (selector !== undefined && checkpoints[0]?.status === 'incomplete') {
     await verification.checkOpens(checkpoints[0], access)
   }
-  const report = await verification.run()
+  const report = await verification.run({address, access: {...access, memo: undefined}})
   const failure = failureOf(root, report)
   if (failure) context.fail(failure)
   return report
@@ -69,7 +72,7 @@ class Verification {
   private readonly unchecked = new Map<string, Problem>()
   private readonly nameOf: (checkpoint: Checkpoint) => string
   /** The files of this shard that are there with the right size, and who needs each. */
-  private readonly present = new Map<string, {file: NeededFile; users: Checkpoint[]}>()
+  private readonly present = new Map<string, {file: NeededFile; checkpoint: Checkpoint; users: Checkpoint[]}>()
 
   constructor(
     private readonly root: CheckpointRoot,
@@ -81,11 +84,11 @@ class Verification {
     this.nameOf = checkpointNamer(checkpoints)
   }
 
-  async run(): Promise<VerifyReport> {
+  async run(setup: VerifySetup): Promise<VerifyReport> {
     for (const checkpoint of this.checkpoints) this.checkPresence(checkpoint)
     await this.checkArchives()
     const bytesChecked = sum(this.present.values(), ({file}) => this.inventory.bytesOf(file))
-    if (this.options.deep) await this.checkBytes(bytesChecked)
+    if (this.options.deep) await this.checkBytes(bytesChecked, setup)
     const [problems, unchecked] = [this.problems, this.unchecked].map((found) =>
       [...found.values()].sort((a, b) => compareText(a.file, b.file)),
     )
@@ -125,7 +128,7 @@ class Verification {
     if (isIncomplete) this.context.warn(`Checkpoint ${this.nameOf(checkpoint)} is incomplete.`)
     else if (checkpoint.status === 'complete') checkpoint.warnings?.forEach((text) => this.context.warn(text))
     if (this.isOurs(manifestOf(checkpoint))) {
-      if (checkpoint.unreadable) this.addError(checkpoint.unreadable, undefined, [checkpoint])
+      if (checkpoint.unreadable) this.addError(ofTheFile(checkpoint.unreadable), undefined, [checkpoint])
       else if (checkpoint.status === 'damaged' && !this.lacksFiles(checkpoint)) {
         const problem = checkpoint.warnings?.[0] ?? 'is damaged'
         this.add(this.problems, {file: manifestOf(checkpoint), problem}, [checkpoint])
@@ -144,9 +147,9 @@ class Verification {
 
   private notePresent(file: NeededFile, checkpoint: Checkpoint): void {
     const known = this.present.get(file.path)
-    if (!known) return void this.present.set(file.path, {file, users: [checkpoint]})
+    if (!known) return void this.present.set(file.path, {file, checkpoint, users: [checkpoint]})
     known.users.push(checkpoint)
-    if (!known.file.check) known.file = file
+    if (!known.file.check) Object.assign(known, {file, checkpoint})
   }
 
   /** An archived file is not damaged, but no checkpoint that needs it can be restored now. */
@@ -164,19 +167,32 @@ class Verification {
       this.context.warn(`${plural(restored, 'archived file')} can be read only until the restored copy expires.`)
   }
 
-  private async checkBytes(total: number): Promise<void> {
-    const progress = this.context.progress('Verifying', 'bytes', total)
-    const concurrency = this.root.location.storage.remote ? 8 : 4
-    await mapConcurrently([...this.present.values()], concurrency, async ({file, users}) => {
-      await file.check?.().catch((error: unknown) => this.addError(error, file.path, users))
-      progress.advance(this.inventory.bytesOf(file))
-    })
-    for (const checkpoint of this.checkpoints) {
-      if (checkpoint.unreadable || !this.isOurs(manifestOf(checkpoint)) || this.lacksFiles(checkpoint)) continue
-      try {
-        for (const found of (await checkpoint.checkContents?.()) ?? []) this.add(this.problems, found, [checkpoint])
-      } catch (error) {
-        this.addError(error, undefined, [checkpoint])
+  private async checkBytes(bytes: number, setup: VerifySetup): Promise<void> {
+    const isRemote = this.root.location.storage.remote
+    const files = [...this.present.values()].map((known) => ({...known, bytes: this.inventory.bytesOf(known.file)}))
+    const whole = this.checkpoints.filter(
+      (one) => !one.unreadable && this.isOurs(manifestOf(one)) && !this.lacksFiles(one),
+    )
+    const byId = new Map(this.checkpoints.map((checkpoint) => [qualifiedId(checkpoint), checkpoint]))
+    const fileAt = (path: string): NeededFile | undefined => this.present.get(path)?.file
+    const progress = this.context.progress('Verifying', 'bytes', bytes)
+    const job: Job<VerifySetup, DeepCheck, DeepFinding> = {
+      thread: 'verify',
+      setup,
+      pieces: [...fileChecks(files, isRemote), ...whole.flatMap(contentChecks)],
+      bytes,
+      onlyReads: true,
+      progress,
+      staysHere: () => isRemote,
+      run: (check, context) =>
+        runDeepCheck(check, {checkpoint: byId.get(check.checkpoint)!, fileAt, isRemote}, context),
+    }
+    for await (const {piece, items} of inThreads(job, this.context)) {
+      const own = [byId.get(piece.checkpoint)!]
+      for await (const found of items) {
+        if ('problem' in found) this.add(this.problems, found, own)
+        else
+          this.addError(found.error, found.path, found.path === undefined ? own : this.present.get(found.path)!.users)
       }
     }
     progress.finish()
@@ -192,9 +208,7 @@ class Verification {
     return !shard || crc32(path) % shard.count === shard.index
   }
 
-  /** A failing disk or network says nothing about the file, so it stops the work. */
-  private addError(error: unknown, path: string | undefined, users: readonly Checkpoint[]): void {
-    if (!(error instanceof StatectlError) || ['IO', 'INTERRUPTED', 'INTERNAL'].includes(error.code)) throw error
+  private addError(error: StatectlError, path: string | undefined, users: readonly Checkpoint[]): void {
     const prefix = this.root.location.child('x').toString().slice(0, -1)
     const named = error.file?.startsWith(prefix) ? error.file.slice(prefix.length) : error.file
     const lead = `${error.file}: `

@@ -3,7 +3,7 @@ import type {Codec} from '../../model/codec.js'
 import type {Progress} from '../../model/context.js'
 import {undecoded} from '../../model/json.js'
 import {filterRecords, type RecordBatch} from '../../model/records.js'
-import {type KeyRun, type ReadableTable, scanTable, type Table} from '../../model/table.js'
+import {type KeyRun, type ReadableTable, scanTable, type Split, type Table} from '../../model/table.js'
 import type {Side} from '../records/codec-choice.js'
 import type {RowDecoder} from '../records/row-decoder.js'
 import {canonical} from './canonical.js'
@@ -20,6 +20,9 @@ export interface ComparedTable {
 export interface CompareOptions {
   readonly allVersions: boolean
   readonly progress: Progress
+  readonly signal?: AbortSignal
+  /** Of the only table, or a range of keys where `canCompareByRange`. */
+  readonly split?: Split
 }
 
 /** Picks the cheapest way that is sound for the two tables. An absent side is empty. */
@@ -36,8 +39,7 @@ export async function* compareTables(
   const tables = [before.table, after.table]
   for (const table of tables) if (table.state === 'failed') throw table.error
   const [old, current] = tables.map((table) => (table.state === 'readable' ? table : undefined))
-  const fingerprint = await old?.fingerprint?.()
-  if (fingerprint !== undefined && fingerprint === (await current?.fingerprint?.())) return
+  if (!options.split && (await haveSameFingerprint(before.table, after.table))) return
 
   const [leftRuns, rightRuns] = await unsharedRuns(old, current)
   const [left, right] = [read(before.table, leftRuns, options), read(after.table, rightRuns, options)]
@@ -53,6 +55,24 @@ export async function* compareTables(
     byTimestamp: versioned === 2 || tables.every(({scope}) => scope === 'timer'),
     sameTypes,
   })
+}
+
+export async function haveSameFingerprint(before: Table, after: Table): Promise<boolean> {
+  if (before.state !== 'readable' || after.state !== 'readable') return false
+  const fingerprint = await before.fingerprint?.()
+  return fingerprint !== undefined && fingerprint === (await after.fingerprint?.())
+}
+
+/** Whether ranges of keys, compared in turn, give the differences of the whole in the same order. */
+export function canCompareByRange(before: Table, after: Table): boolean {
+  const tables = [before, after]
+  const isPlain = (table: Table): boolean =>
+    table.state === 'readable' &&
+    table.splitsAtAnyKey === true &&
+    !table.keyCodec &&
+    !table.valueCodec &&
+    table.kind !== 'versioned'
+  return tables.every(isPlain) && tables.every(hasOneRecordPerKeyInOrder)
 }
 
 function hasOneRecordPerKeyInOrder({order, kind, keyless}: Table): boolean {
@@ -83,11 +103,12 @@ async function unsharedRuns(before?: ReadableTable, after?: ReadableTable): Prom
 async function* read(
   table: Table | undefined,
   ranges: readonly KeyRange[] | undefined,
-  {allVersions, progress}: CompareOptions,
+  {allVersions, progress, signal, split}: CompareOptions,
 ): AsyncGenerator<RecordBatch> {
   if (!table) return
   for (const range of ranges ?? [undefined]) {
-    for await (const batch of scanTable(table, {from: range?.firstKey, to: range?.lastKey, allVersions})) {
+    for await (const batch of scanTable(table, {from: range?.firstKey, to: range?.lastKey, allVersions, split})) {
+      signal?.throwIfAborted()
       progress.advance(batch.count)
       yield range ? within(batch, range) : batch
     }

@@ -1,18 +1,17 @@
-import type {Context, Progress} from '../../model/context.js'
-import {survivable} from '../../model/errors.js'
+import type {Context} from '../../model/context.js'
 import {sum} from '../../model/quantities.js'
 import {shareOf} from '../../model/shard.js'
 import type {Snapshot} from '../../model/snapshot.js'
-import {digestOf, type Table, type TableId, tableName} from '../../model/table.js'
+import {type TableId, tableName} from '../../model/table.js'
 import type {Access} from '../open/access.js'
 import {openSelection} from '../open/open.js'
 import {requireMatches} from '../open/selection.js'
-import {CodecChoice, type CodecSettings} from '../records/codec-choice.js'
-import {noteGuess} from '../records/query.js'
-import {RowDecoder} from '../records/row-decoder.js'
-import {type ComparedTable, compareTables} from './compare-tables.js'
+import type {CodecSettings} from '../records/codec-choice.js'
+import {Comparison, type PairResult} from './comparison.js'
+import type {LineFormat} from './lines.js'
 import {pairTables, type TablePair} from './pairing.js'
-import {type Change, changeOf, decodeDifferences, type DiffRow, opaqueRow} from './rows.js'
+import type {Counts} from './pieces.js'
+import type {DiffRow} from './rows.js'
 import {
   type Growth,
   growthOf,
@@ -29,9 +28,11 @@ export interface DiffRequest {
   /** How many differences to decode and hand to `onRows`. All are counted. */
   readonly limit: number
   onRows(rows: readonly DiffRow[]): Promise<void> | void
+  /** Where there is no limit, takes most rows in place of `onRows`, as the text that any thread can make. */
+  readonly lines?: {readonly format: LineFormat; print(lines: string): Promise<void>}
 }
 
-export type Counts = Record<Change, number>
+export type {Counts}
 
 export interface TableDiff extends TableId, Counts {
   readonly onlyIn?: 'before' | 'after'
@@ -62,12 +63,14 @@ export async function diff(
   const opened: Awaited<ReturnType<typeof openSelection>>[] = []
   try {
     const unsharded = {...access, shard: undefined}
+    const accesses: Access[] = [unsharded, unsharded]
     for (const address of addresses) opened.push(await openSelection(address, unsharded, context))
     for (const side of [0, 1]) {
       const {snapshot} = opened[side]
       const lent = namesToLend(opened[1 - side].snapshot.structure, snapshot.structure)
       if (lent.length === 0) continue
-      opened[side] = await openSelection(snapshot.location, {...unsharded, knownNames: lent, job: undefined}, context)
+      accesses[side] = {...unsharded, knownNames: lent, job: undefined}
+      opened[side] = await openSelection(snapshot.location, accesses[side], context)
       await snapshot.close?.()
     }
     // A store on one side only is a difference, not a wrong name.
@@ -76,25 +79,24 @@ export async function diff(
       access,
       `${addresses[0]}, like ${addresses[1]},`,
     )
-    return await diffSnapshots(opened[0].snapshot, opened[1].snapshot, access, request, context)
+    return await diffSnapshots(opened[0].snapshot, opened[1].snapshot, access, request, context, accesses)
   } finally {
     for (const {snapshot} of opened) await snapshot.close?.()
   }
 }
 
+/** `accesses` are what each side was opened with, for other threads to open it again. */
 export async function diffSnapshots(
   before: Snapshot,
   after: Snapshot,
   {shard, stores = []}: Pick<Access, 'shard' | 'stores'>,
   request: DiffRequest,
   context: Context,
+  accesses?: readonly Access[],
 ): Promise<DiffReport> {
   const pairs = shareOf(pairTables(before.tables, after.tables), shard)
-  const progress = context.progress('Comparing', 'records')
-  const run = new Comparison(before, after, request, context, progress)
-  const tables: TableDiff[] = []
-  for (const pair of pairs) tables.push(await run.compare(pair))
-  progress.finish()
+  const results = await new Comparison([before, after], accesses, request, context).compare(pairs)
+  const tables = pairs.map((pair, index) => tableDiff(pair, results[index]))
 
   // What concerns the whole job is told once: by the first shard, and not when single stores were asked for.
   const whole = !shard?.index && stores.length === 0 ? [before, after] : []
@@ -121,67 +123,11 @@ function typeChanges({id, before, after}: TablePair): StructureChange[] {
   return [{change: 'changed', name: tableName(id), property: 'types', before: before.types, after: after.types}]
 }
 
-class Comparison {
-  private readonly choices: readonly CodecChoice[]
-  private rowsWanted: number
-
-  constructor(
-    before: Snapshot,
-    after: Snapshot,
-    private readonly request: DiffRequest,
-    private readonly context: Context,
-    private readonly progress: Progress,
-  ) {
-    this.choices = [before, after].map(({tables}) => new CodecChoice(tables, request.codecs))
-    this.rowsWanted = request.limit
-  }
-
-  async compare(pair: TablePair): Promise<TableDiff> {
-    const {id, before, after} = pair
-    const counts: Counts = {added: 0, removed: 0, changed: 0}
-    let error: TableDiff['error']
-    try {
-      if (before?.state !== 'opaque' && after?.state !== 'opaque') await this.compareRecords(pair, counts)
-      else if (digestOf(before) !== digestOf(after)) await this.reportOpaque(pair, counts)
-    } catch (cause) {
-      const failure = survivable(cause)
-      this.context.fail(failure)
-      error = {code: failure.code, message: failure.message}
-    }
-    if (!before || !after) return {...id, ...counts, onlyIn: before ? 'before' : 'after', offsetChanges: [], error}
-    const moved = offsetChanges(before.offsets, after.offsets)
-    const isLevel = moved.length === 0 && before.offsets.some(({offset}) => offset >= 0)
-    const diverged = isLevel && counts.added + counts.removed + counts.changed > 0
-    return {...id, ...counts, offsetChanges: moved, diverged: diverged || undefined, error}
-  }
-
-  private async compareRecords(pair: TablePair, counts: Counts): Promise<void> {
-    const [before, after] = [pair.before, pair.after].map((table, side) => table && this.compared(table, side))
-    const used = new Set<RowDecoder>()
-    for await (const differences of compareTables(before, after, {...this.request, progress: this.progress})) {
-      this.context.signal.throwIfAborted()
-      for (const difference of differences) counts[changeOf(difference)]++
-      const shown = differences.slice(0, this.rowsWanted)
-      if (shown.length === 0) continue
-      this.rowsWanted -= shown.length
-      const decoders = {before: await before?.decoder(), after: await after?.decoder()}
-      for (const decoder of Object.values(decoders)) if (decoder) used.add(decoder)
-      for (const decoder of used) noteGuess(decoder, this.context)
-      await this.request.onRows(await decodeDifferences(pair.id, shown, decoders))
-    }
-    for (const decoder of used) decoder.reportMisfits(this.context)
-  }
-
-  private async reportOpaque({id, before, after}: TablePair, counts: Counts): Promise<void> {
-    const row = opaqueRow(id, before, after)
-    counts[row.change]++
-    if (this.rowsWanted === 0) return
-    this.rowsWanted--
-    await this.request.onRows([row])
-  }
-
-  private compared(table: Table, side: number): ComparedTable {
-    let decoder: RowDecoder | undefined
-    return {table, decoder: async () => (decoder ??= new RowDecoder(table, await this.choices[side].of(table)))}
-  }
+function tableDiff({id, before, after}: TablePair, {counts, error: failure}: PairResult): TableDiff {
+  const error = failure && {code: failure.code, message: failure.message}
+  if (!before || !after) return {...id, ...counts, onlyIn: before ? 'before' : 'after', offsetChanges: [], error}
+  const moved = offsetChanges(before.offsets, after.offsets)
+  const isLevel = moved.length === 0 && before.offsets.some(({offset}) => offset >= 0)
+  const diverged = isLevel && counts.added + counts.removed + counts.changed > 0
+  return {...id, ...counts, offsetChanges: moved, diverged: diverged || undefined, error}
 }

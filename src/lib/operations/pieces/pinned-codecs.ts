@@ -8,7 +8,8 @@ export type CodecNames = readonly (string | undefined)[]
 /** On the main thread. */
 export async function codecNamesOf(tables: readonly Table[], choice: CodecChoice): Promise<CodecNames> {
   const names = []
-  for (const table of tables) names.push(nameOf(await choice.of(table)))
+  // A failure is thrown again wherever the codec is needed, if it is.
+  for (const table of tables) names.push(await choice.of(table).then(nameOf, () => undefined))
   return names
 }
 

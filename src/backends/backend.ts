@@ -1,4 +1,6 @@
+import {BatchBuilder} from '../lib/model/batch-builder.js'
 import {keyAfter} from '../lib/model/bytes.js'
+import type {RecordBatch} from '../lib/model/records.js'
 
 export interface BackendEntry {
   readonly key: Buffer
@@ -38,14 +40,33 @@ export interface Backend {
 export interface FileBackendOptions {
   /**
    * 'read' sees the file as it was when opened, whatever a writer does later.
-   * 'build' makes a new file that nobody reads until it is closed, and that is thrown away after a failure.
+   * 'build' is for a new file, made if it is missing, that nobody reads until it is closed and that is thrown away
+   * after a failure.
    */
   readonly mode: 'read' | 'write' | 'build'
   /** False: a commit survives the process being killed, but a power cut may lose or damage the file. */
   readonly sync?: boolean
 }
 
-const FIRST_PAGE = 16
+/** Takes rows in ascending order of space and key. A row is its key and then its value, in one piece. */
+export interface Appender {
+  append(space: number, row: DataView, keyStart: number, valueStart: number, valueEnd: number): void
+}
+
+/** Fills a new file, which is whole once `finish` has returned. Close it in any case. */
+export interface FileBuilder extends Appender {
+  finish(): void
+  close(): Promise<void>
+}
+
+export interface BatchSource extends Pick<Backend, 'scan'> {
+  /** Present where reading a damaged file would crash. Throws DAMAGED unless the range is safe to read. */
+  check?(space: number, range?: BackendRange): void
+  /** An ascending range with no object for each entry, or undefined where only `scan` can read it. */
+  batches?(space: number, range: BackendRange): Iterable<RecordBatch> | undefined
+}
+
+export const FIRST_PAGE = 16
 const LARGEST_PAGE = 2048
 const PAGE_BYTES = 4 << 20
 
@@ -62,9 +83,40 @@ export function* pagesOf(
       return
     }
     range = rangeAfter(range, page[limit - 1].key)
-    const bytes = page.reduce((total, {value}) => total + value.length, 1)
-    limit = Math.min(limit * 4, LARGEST_PAGE, Math.ceil((limit * PAGE_BYTES) / bytes))
+    limit = limitAfter(
+      limit,
+      page.reduce((total, {value}) => total + value.length, 0),
+    )
     yield page
+  }
+}
+
+/** How many entries to ask for, when the last page had `limit` of them with this many bytes of values. */
+export function limitAfter(limit: number, bytes: number): number {
+  return Math.min(limit * 4, LARGEST_PAGE, Math.ceil((limit * PAGE_BYTES) / (bytes + 1)))
+}
+
+/** The same as `pagesOf`, in batches that are never empty, and safe on a damaged file. */
+export function* batchesOf(source: BatchSource, space: number, range: BackendRange = {}): Generator<RecordBatch> {
+  const packed = range.reverse ? undefined : source.batches?.(space, range)
+  if (packed) return yield* packed
+  source.check?.(space, range)
+  for (const page of pagesOf(source, space, range)) if (page.length > 0) yield batchOf(page)
+}
+
+export function batchOf(entries: readonly BackendEntry[]): RecordBatch {
+  const builder = new BatchBuilder()
+  for (const {key, value} of entries) builder.add(key, value)
+  return builder.take()
+}
+
+/** Appends to any backend, within its transaction. */
+export function appenderOn(backend: Pick<Backend, 'put'>): Appender {
+  return {
+    append(space, {buffer, byteOffset}, keyStart, valueStart, valueEnd) {
+      const key = Buffer.from(buffer, byteOffset + keyStart, valueStart - keyStart)
+      backend.put(space, key, Buffer.from(buffer, byteOffset + valueStart, valueEnd - valueStart))
+    },
   }
 }
 

@@ -1,18 +1,18 @@
 import {usage} from '../lib/model/errors.js'
-import type {Backend, BackendRange, FileBackendOptions} from './backend.js'
+import type {Backend, BatchSource, FileBackendOptions, FileBuilder} from './backend.js'
 import {MmapBackend} from './mmap/backend.js'
-import {SqliteBackend} from './sqlite.js'
+import {MmapBuilder} from './mmap/builder.js'
+import {SqliteBackend} from './sqlite/backend.js'
+import {SqliteBuilder} from './sqlite/builder.js'
 
 export const FILE_BACKEND_NAMES = ['sqlite', 'mmap'] as const
 export type FileBackendName = (typeof FILE_BACKEND_NAMES)[number]
 const DEFAULT_BACKEND: FileBackendName = 'sqlite'
 
-export interface FileBackend extends Backend {
+export interface FileBackend extends Backend, BatchSource {
   /** From 0 to 1: how much of the file holds nothing. */
   freeShare(): number
-  /** Present where reading a damaged file would crash. Throws DAMAGED unless the range is safe to read. */
-  check?(space: number, range?: BackendRange): void
-  /** The same for all that a write may touch. */
+  /** As `check`, for all that a write may touch. */
   checkAll?(): void
 }
 
@@ -23,6 +23,8 @@ interface FileBackendType {
   /** The file in which readers say what they are reading. */
   readonly readerFile: string
   open(file: string, options: FileBackendOptions): FileBackend
+  /** For a file that was opened to 'build', and closed with nothing in it. */
+  fill(file: string): FileBuilder
 }
 
 export const FILE_BACKENDS: Record<FileBackendName, FileBackendType> = {
@@ -31,12 +33,14 @@ export const FILE_BACKENDS: Record<FileBackendName, FileBackendType> = {
     logs: ['data.sqlite-wal'],
     readerFile: 'data.sqlite-shm',
     open: (file, options) => new SqliteBackend(file, options),
+    fill: (file) => new SqliteBuilder(file),
   },
   mmap: {
     file: 'data.mdb',
     logs: [],
     readerFile: 'data.mdb-lock',
     open: (file, options) => new MmapBackend(file, options),
+    fill: (file) => new MmapBuilder(file),
   },
 }
 

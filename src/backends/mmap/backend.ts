@@ -2,14 +2,16 @@ import {statSync, truncateSync} from 'node:fs'
 import type * as Lmdb from 'lmdb'
 import {copyBytes, EMPTY} from '../../lib/model/bytes.js'
 import {damaged, messageOf, StatectlError} from '../../lib/model/errors.js'
+import type {RecordBatch} from '../../lib/model/records.js'
 import {nativeModule} from '../../lib/system/native.js'
 import type {Backend, BackendEntry, BackendRange, FileBackendOptions} from '../backend.js'
-import {PAGE_BYTES, PageChecker} from './check.js'
+import {PageChecker} from './check.js'
+import {PAGE_BYTES, SPACE_BYTES} from './layout.js'
+import {scanLeaves} from './leaf-scan.js'
 import {shareFile} from './sharing.js'
 
 const lmdb = nativeModule<typeof Lmdb>('lmdb', 'An mmap store')
 
-const SPACE_BYTES = 4
 const MAX_KEY_BYTES = 4020
 const MAX_READERS = 1024
 
@@ -26,6 +28,8 @@ export class MmapBackend implements Backend {
   /** A reader's fixed view. */
   private readonly view: {transaction: Lmdb.Transaction} | undefined
   private checker: PageChecker | undefined
+  /** Whether the checker sees the same commit as the view. */
+  private checksView = false
   /** The spaces of the next key that LMDB is given and of those it returns, which saves joining buffers. */
   private space = 0
   private scannedSpace = 0
@@ -54,7 +58,12 @@ export class MmapBackend implements Backend {
     }
     try {
       this.database = lmdb().open(options as Lmdb.RootDatabaseOptionsWithPath) as Database
-      if (mode === 'read') this.view = {transaction: this.database.useReadTransaction()}
+      if (mode === 'read') {
+        this.view = {transaction: this.database.useReadTransaction()}
+        const viewed = viewedTransaction(this.database.readerList())
+        this.checker = new PageChecker(file, viewed)
+        this.checksView = this.checker.transaction === viewed
+      }
     } catch (error) {
       this.unshare?.()
       throw this.classify(error)
@@ -89,6 +98,11 @@ export class MmapBackend implements Backend {
       }
     })
     return entries
+  }
+
+  batches(space: number, range: BackendRange): Iterable<RecordBatch> | undefined {
+    const {from, before} = boundsOf(space, range)
+    return this.checksView ? scanLeaves(this.checker!, from, before) : undefined
   }
 
   begin(): void {
@@ -132,14 +146,9 @@ export class MmapBackend implements Backend {
   }
 
   /** Throws DAMAGED where LMDB would crash on the pages of this range. A writer may ask only before it writes. */
-  check(space: number, {from = EMPTY, before}: BackendRange = {}): void {
-    const inSpace = (number: number, key: Buffer): Buffer => {
-      const joined = Buffer.concat([Buffer.alloc(SPACE_BYTES), key])
-      joined.writeUInt32BE(number)
-      return joined
-    }
+  check(space: number, range: BackendRange = {}): void {
     this.checker ??= new PageChecker(this.file)
-    this.checker.checkRange({from: inSpace(space, from), before: inSpace(before ? space : space + 1, before ?? EMPTY)})
+    this.checker.checkRange(boundsOf(space, range))
   }
 
   checkAll(): void {
@@ -190,6 +199,22 @@ export class MmapBackend implements Backend {
     const hint = 'Check free disk space and permissions.'
     return new StatectlError('IO', `${file}: ${messageOf(cause)}`, {hint, file, cause})
   }
+}
+
+function boundsOf(space: number, {from = EMPTY, before}: BackendRange): {from: Buffer; before: Buffer} {
+  const inSpace = (number: number, key: Buffer): Buffer => {
+    const joined = Buffer.concat([Buffer.alloc(SPACE_BYTES), key])
+    joined.writeUInt32BE(number)
+    return joined
+  }
+  return {from: inSpace(space, from), before: inSpace(before ? space : space + 1, before ?? EMPTY)}
+}
+
+/** From LMDB's table of process, thread and transaction. Undefined unless all readers of this process agree. */
+function viewedTransaction(readerList: string): number | undefined {
+  const rows = readerList.matchAll(new RegExp(`^ *${process.pid} \\w+ (\\d+)$`, 'gm'))
+  const viewed = new Set(Array.from(rows, ([, transaction]) => Number(transaction)))
+  return viewed.size === 1 ? [...viewed][0] : undefined
 }
 
 function checkBeforeOpening(file: string, isOnlyWriter: boolean): void {

@@ -2,12 +2,11 @@ import {closeSync, fstatSync, openSync, readSync} from 'node:fs'
 import {MOST_DEPTH, NODE, Page, PAGE, parseMeta, u64, type Meta, type Tree} from '../../lib/bytes/lmdb.js'
 import {damaged} from '../../lib/model/errors.js'
 import type {BackendRange} from '../backend.js'
+import {HEADER_BYTES, PAGE_BYTES} from './layout.js'
 
 // LMDB trusts its file, and a bad page number or size kills the process. So pages are checked here, with plain
-// reads, before LMDB is let near them. The layout is that of data version 2, which the lmdb package writes.
+// reads, before LMDB is let near them.
 
-export const PAGE_BYTES = 8192
-const HEADER_BYTES = 24
 const DATA_VERSION = 2
 const MAX_KEY_BYTES = 4026
 /** Beyond this many unwritten pages at its end, a file is not one that LMDB left. */
@@ -21,11 +20,16 @@ export class PageChecker {
   /** Pages whose whole subtree is known to be sound. */
   private readonly sound = new Set<number>()
 
-  constructor(private readonly file: string) {
+  /** Takes the state after `transaction` instead, if the file still has its header. */
+  constructor(
+    private readonly file: string,
+    transaction?: number,
+  ) {
     this.descriptor = openSync(file, 'r')
     try {
       const [first, second] = [this.readMeta(0), this.readMeta(1)]
-      this.meta = second.transaction > first.transaction ? second : first
+      const newest = second.transaction > first.transaction ? second : first
+      this.meta = [newest, first, second].find((meta) => meta.transaction === transaction) ?? newest
       this.filePages = Math.floor(fstatSync(this.descriptor).size / PAGE_BYTES)
       const {lastPage} = this.meta
       if (lastPage < 1 || lastPage > this.filePages + MAX_UNWRITTEN_PAGES) this.fail('is cut short')
@@ -33,6 +37,10 @@ export class PageChecker {
       this.close()
       throw error
     }
+  }
+
+  get transaction(): number {
+    return this.meta.transaction
   }
 
   /** True of a truncated file, but also of a sound one whose last pages were freed before they were written. */
@@ -60,19 +68,50 @@ export class PageChecker {
     this.checkTree(this.meta.main, bounds)
   }
 
+  /** The numbers of the leaves that may hold a range of keys, in order. */
+  *leavesOf(bounds: BackendRange): Generator<number> {
+    const root = this.rootOf(this.meta.main)
+    if (root !== undefined) yield* this.leavesBelow(root, this.meta.main.depth, bounds)
+  }
+
+  readLeaf(number: number, into: Buffer): Page {
+    return this.readNodes(number, 1, into)
+  }
+
+  /** A value of a leaf that was read. */
+  readOverflow(first: number, bytes: number): Buffer {
+    return this.read(first, HEADER_BYTES + bytes).subarray(HEADER_BYTES)
+  }
+
   close(): void {
     closeSync(this.descriptor)
   }
 
-  private checkTree({root, depth}: Tree, bounds: BackendRange): void {
-    if (root === undefined) return
-    if (depth < 1 || depth > MOST_DEPTH) this.fail('has a damaged LMDB header')
-    this.checkPage(root, depth, bounds)
+  private rootOf({root, depth}: Tree): number | undefined {
+    if (root !== undefined && (depth < 1 || depth > MOST_DEPTH)) this.fail('has a damaged LMDB header')
+    return root
+  }
+
+  private checkTree(tree: Tree, bounds: BackendRange): void {
+    const root = this.rootOf(tree)
+    if (root !== undefined) this.checkPage(root, tree.depth, bounds)
   }
 
   private checkPage(number: number, depth: number, bounds: BackendRange): void {
     if (this.sound.has(number)) return
-    const page = this.readPage(number, depth > 1 ? PAGE.branch : PAGE.leaf, PAGE_BYTES)
+    const page = this.readNodes(number, depth)
+    if (depth > 1) for (const child of childrenOf(page, bounds, 1)) this.checkPage(child, depth - 1, bounds)
+    if (depth === 1 || !(bounds.from ?? bounds.before)) this.sound.add(number)
+  }
+
+  private *leavesBelow(number: number, depth: number, bounds: BackendRange): Generator<number> {
+    if (depth === 1) return yield number
+    for (const child of childrenOf(this.readNodes(number, depth), bounds, 0))
+      yield* this.leavesBelow(child, depth - 1, bounds)
+  }
+
+  private readNodes(number: number, depth: number, into?: Buffer): Page {
+    const page = this.readPage(number, depth > 1 ? PAGE.branch : PAGE.leaf, PAGE_BYTES, into)
     const {lower, upper, count} = page
     if (count < Math.min(depth, 2) || lower % 2 || lower > upper) this.failPage(number)
     for (let index = 0; index < count; index++) {
@@ -81,17 +120,7 @@ export class PageChecker {
       if (depth === 1) this.checkValue(page, node)
       else page.dataAt(node, 0)
     }
-    if (depth > 1) this.checkChildren(page, depth, bounds)
-    if (depth === 1 || !(bounds.from ?? bounds.before)) this.sound.add(number)
-  }
-
-  private checkChildren(page: Page, depth: number, bounds: BackendRange): void {
-    const nodes = Array.from({length: page.count}, (_, index) => page.node(index))
-    const childFor = (key: Buffer): number =>
-      nodes.findLastIndex((node, index) => index === 0 || key.compare(page.key(node)) >= 0)
-    const first = bounds.from ? Math.max(childFor(bounds.from) - 1, 0) : 0
-    const last = bounds.before ? Math.min(childFor(bounds.before) + 1, nodes.length - 1) : nodes.length - 1
-    for (let index = first; index <= last; index++) this.checkPage(page.size(nodes[index]), depth - 1, bounds)
+    return page
   }
 
   private checkValue(page: Page, node: number): void {
@@ -105,10 +134,10 @@ export class PageChecker {
     if (first + pages > this.filePages) this.fail('is cut short')
   }
 
-  private readPage(number: number, type: number, bytes: number): Page {
+  private readPage(number: number, type: number, bytes: number, into?: Buffer): Page {
     if (number > this.meta.lastPage) this.fail(`refers to page ${number}, which it does not have`)
     if (number >= this.filePages) this.fail('is cut short')
-    const page = new Page(this.read(number, bytes), this.meta, () => this.failPage(number))
+    const page = new Page(this.read(number, bytes, into), this.meta, () => this.failPage(number))
     const isNewer = u64(page.bytes, 8) > this.meta.transaction
     if (page.number !== number || isNewer || (page.flags & 0xff) !== type) this.failPage(number)
     return page
@@ -124,8 +153,8 @@ export class PageChecker {
     return meta
   }
 
-  private read(number: number, bytes: number): Buffer {
-    const page = Buffer.allocUnsafe(bytes)
+  private read(number: number, bytes: number, into?: Buffer): Buffer {
+    const page = into?.subarray(0, bytes) ?? Buffer.allocUnsafe(bytes)
     if (readSync(this.descriptor, page, 0, bytes, number * PAGE_BYTES) < bytes) this.fail('is cut short')
     return page
   }
@@ -137,4 +166,13 @@ export class PageChecker {
   private fail(problem: string): never {
     throw damaged(this.file, `the file ${problem}`)
   }
+}
+
+/** The pages below a branch that may hold a range of keys, and `margin` more on either side. */
+function childrenOf(page: Page, {from, before}: BackendRange, margin: number): number[] {
+  const nodes = Array.from({length: page.count}, (_, index) => page.node(index))
+  const childFor = (key: Buffer): number =>
+    nodes.findLastIndex((node, index) => index === 0 || key.compare(page.key(node)) >= 0)
+  const first = from ? Math.max(childFor(from) - margin, 0) : 0
+  return nodes.slice(first, before && childFor(before) + margin + 1).map((node) => page.size(node))
 }

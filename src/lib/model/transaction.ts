@@ -8,6 +8,8 @@ export interface Transaction {
   readonly tables: readonly TableDescription[]
   /** Makes the table if it is missing. One that exists keeps its settings, and takes on the offsets. */
   load(table: TableDescription): TableSink
+  /** Writes what the sinks hold back, which may fail as their own writes do. Nothing is loaded after it. */
+  flush(): Promise<void>
   /** One put or delete, under the table's rules of time and retention. Not beside `load`. */
   apply(table: TableId & {readonly kind: Kind}, edit: RecordEdit): EditOutcome
   commit(): Promise<void>
@@ -15,10 +17,12 @@ export interface Transaction {
 
 /** Takes records as they are: retention rejects none of them, and the last of two with one identity stays. */
 export interface TableSink {
-  write(batch: RecordBatch): void
-  /** Records written. After a throw, the count of those before the one at fault. */
+  /** `places` say where the records came from, such as their lines. */
+  write(batch: RecordBatch, places?: readonly number[]): void
+  /** After a throw, the place of the record at fault. */
+  readonly failedAt?: number
   readonly written: number
-  /** How many of them took the place of another. */
+  /** How many of them took the place of another. This and `evicted` are known after a flush or a commit. */
   readonly replaced: number
   /** Entries that went to meet the store's maximum. */
   readonly evicted: number

@@ -44,6 +44,11 @@ export function tableDescribed(description: TableDescription): Omit<ReadableTabl
   }
 }
 
+/** Whether the keys of `storableBatches` ascend. */
+export function keepsKeyOrder({order, keyCodec}: Table): boolean {
+  return order === 'key' && (keyCodec?.family ?? 'stored') === 'stored'
+}
+
 /** Every record, version and delete. Bytes that only the format's own types can read become the JSON that they decode to. */
 export async function* storableBatches(table: Table): AsyncGenerator<RecordBatch> {
   if (table.state === 'opaque') {

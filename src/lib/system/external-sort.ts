@@ -1,9 +1,9 @@
 import {EMPTY, viewOf} from '../model/bytes.js'
 import type {RecordBatch} from '../model/records.js'
+import {ScratchFile} from './scratch-file.js'
 import {Merge, RunReader, type SortCursor} from './sort/merge.js'
 import {compareRanges, copyRange, HEAD_BYTES, packedLengthAt} from './sort/packed.js'
 import {sortOffsets} from './sort/radix.js'
-import {ScratchFile} from './sort/scratch-file.js'
 
 export type {SortCursor}
 
@@ -32,7 +32,11 @@ export class ExternalSort {
   private lastKeys = {bytes: EMPTY, view: this.view}
   private lastValues = this.lastKeys
 
-  constructor(private readonly memoryBytes = 16 << 20) {}
+  /** The file is made in `directory`, or else in TMPDIR. */
+  constructor(
+    private readonly memoryBytes = 16 << 20,
+    private readonly directory?: string,
+  ) {}
 
   add(key: Uint8Array, value: Uint8Array, tag = 0): void {
     const at = this.reserve(key.length, value.length, tag)
@@ -150,7 +154,7 @@ export class ExternalSort {
 
   private writeRun(): void {
     if (this.held === 0) return
-    const file = (this.file ??= new ScratchFile())
+    const file = (this.file ??= new ScratchFile(this.directory))
     const piece = Buffer.allocUnsafeSlow(WRITE_BYTES)
     const [source, target, offsets] = [this.view, viewOf(piece), this.sortedOffsets()]
     let filled = 0
@@ -165,7 +169,7 @@ export class ExternalSort {
       else filled = copyRange(source, start, end, target, filled)
     }
     file.append(piece.subarray(0, filled))
-    this.runEnds.push(file.size)
+    this.runEnds.push(file.bytes)
     this.used = this.held = 0
   }
 }

@@ -9,8 +9,8 @@ export class ScratchFile {
   bytes = 0
   private readonly descriptor: number
 
-  constructor() {
-    const directory = temporaryDirectory()
+  constructor(private readonly parent = tmpdir()) {
+    const directory = temporaryDirectory(parent)
     try {
       this.descriptor = openSync(join(directory.path, 'scratch'), 'w+', 0o600)
     } finally {
@@ -20,13 +20,15 @@ export class ScratchFile {
 
   /** Returns where the data starts. */
   append(data: Uint8Array): number {
-    naming('write', () => writeFileSync(this.descriptor, data))
+    naming('write', this.parent, () => writeFileSync(this.descriptor, data))
     return (this.bytes += data.length) - data.length
   }
 
   read(offset: number, length: number, into: Buffer = Buffer.allocUnsafe(length)): Buffer {
-    for (let filled = 0; filled < length; ) {
-      const count = naming('read', () => readSync(this.descriptor, into, filled, length - filled, offset + filled))
+    for (let filled = 0; filled < length;) {
+      const count = naming('read', this.parent, () =>
+        readSync(this.descriptor, into, filled, length - filled, offset + filled),
+      )
       if (count === 0) throw new RangeError('A read went past the end of a temporary file')
       filled += count
     }
@@ -38,10 +40,10 @@ export class ScratchFile {
   }
 }
 
-function naming<T>(action: string, work: () => T): T {
+function naming<T>(action: string, parent: string, work: () => T): T {
   try {
     return work()
   } catch (error) {
-    throw systemFailure(action, `a temporary file in ${tmpdir()}`, error)
+    throw systemFailure(action, `a temporary file in ${parent}`, error)
   }
 }

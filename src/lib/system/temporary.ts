@@ -16,8 +16,8 @@ export function watchTemporaryDirectories(onMade: (path: string) => void): void 
 }
 
 /** A private directory that also goes when the process exits, as it does at once on Ctrl-C or a closed pipe. */
-export function temporaryDirectory(): TemporaryDirectory {
-  const path = makeDirectory()
+export function temporaryDirectory(parent = tmpdir()): TemporaryDirectory {
+  const path = makeDirectory(parent)
   watcher?.(path)
   const remove = (): void => {
     process.off('exit', remove)
@@ -27,11 +27,12 @@ export function temporaryDirectory(): TemporaryDirectory {
   return {path, remove}
 }
 
-function makeDirectory(): string {
+function makeDirectory(parent: string): string {
   try {
-    return mkdtempSync(join(tmpdir(), 'statectl-'))
+    return mkdtempSync(join(parent, 'statectl-'))
   } catch (cause) {
-    const {message} = systemFailure('make a temporary directory in', tmpdir(), cause)
-    throw new StatectlError('IO', message, {hint: 'Set TMPDIR to a writable directory with free space.', cause})
+    const failure = systemFailure('make a temporary directory in', parent, cause)
+    if (parent !== tmpdir()) throw failure
+    throw new StatectlError('IO', failure.message, {hint: 'Set TMPDIR to a writable directory with free space.', cause})
   }
 }

@@ -1,12 +1,12 @@
 import {join} from 'node:path'
-import type {Backend} from '../../../backends/backend.js'
+import {appenderOn, type Backend} from '../../../backends/backend.js'
 import {MemoryBackend} from '../../../backends/memory.js'
 import {locate} from '../../../backends/storage/locate.js'
 import {writeCheckpoint} from '../../engines/statectl/checkpoint/write.js'
 import {newEntry, nextSpace, writeEntry, writeHeader} from '../../engines/statectl/store/format/catalog.js'
 import {tablesOfBackend} from '../../engines/statectl/store/snapshot.js'
 import {openState} from '../../engines/statectl/store/state.js'
-import {TableLoader} from '../../engines/statectl/store/table-loader.js'
+import {BulkLoad} from '../../engines/statectl/store/load/bulk-load.js'
 import {silentContext} from '../../model/context.js'
 import type {Location} from '../../model/location.js'
 import {scanTable} from '../../model/table.js'
@@ -83,8 +83,10 @@ async function checkpoint(backend: Backend, root: Location): Promise<void> {
 function restore({checkpoints: address, storage = {}}: Job, backend: Backend): Promise<void> {
   return withSnapshot(address, storage, silentContext(), async ({tables: [table]}) => {
     backend.begin()
-    const loader = new TableLoader(backend, newEntry(describeTable(table), nextSpace([])), 'refuse')
+    const load = new BulkLoad({limits: backend, appender: appenderOn(backend)}, silentContext())
+    const loader = load.add(newEntry(describeTable(table), nextSpace([])), 'refuse', {ascends: true})
     for await (const batch of scanTable(table, {})) loader.write(batch)
+    await load.finish()
     writeHeader(backend, [])
     writeEntry(backend, loader.entry)
     backend.commit()

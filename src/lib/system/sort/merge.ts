@@ -1,6 +1,6 @@
 import {EMPTY, viewOf} from '../../model/bytes.js'
+import type {ScratchFile} from '../scratch-file.js'
 import {compareRanges, HEAD_BYTES, keyLengthAt, packedLengthAt} from './packed.js'
-import type {ScratchFile} from './scratch-file.js'
 
 /** The key is `data[keyStart, valueStart)`, and the value `data[valueStart, valueEnd)`. Both last until `next`. */
 export interface SortCursor {
@@ -60,7 +60,7 @@ export class RunReader {
     rest.copy(this.data)
     this.valueEnd = 0
     this.filled = Math.min(this.data.length, rest.length + part.end - part.position)
-    part.file.read(this.data.subarray(rest.length, this.filled), part.position)
+    part.file.read(part.position, this.filled - rest.length, this.data.subarray(rest.length))
     part.position += this.filled - rest.length
     return true
   }

@@ -3,6 +3,7 @@ import type {Context} from '../../model/context.js'
 import {hasCode, StatectlError} from '../../model/errors.js'
 import {plural, sum} from '../../model/quantities.js'
 import {tableName, type Kind, type TableId} from '../../model/table.js'
+import type {Transaction} from '../../model/transaction.js'
 import {transact} from '../../rewrite/driver.js'
 import {EMPTY_TABLES_PROPERTY} from '../stamp.js'
 import {storeAt} from '../../operations/open/writable.js'
@@ -50,7 +51,7 @@ export async function importRecords(address: string, request: ImportRequest, con
     const [targets, chosen] = await transact(await storeAt(address), edit, context, async (transaction) => {
       const options = {...request, defaultStore: storeNamedAfter(request.file)}
       const targets = new Targets(transaction, options, existing, context)
-      await new RowLoader(input, request, targets, context).load()
+      await new RowLoader(input, request, targets, context).load(transaction)
       return [targets, transaction.backend] as const
     })
     const tables = summarise(targets, context)
@@ -86,7 +87,7 @@ class RowLoader {
     private readonly context: Context,
   ) {}
 
-  async load(): Promise<void> {
+  async load(transaction: Transaction): Promise<void> {
     const {input, targets} = this
     try {
       const {head, all} = await peek(
@@ -98,10 +99,13 @@ class RowLoader {
       this.line = undefined
       const listed = input.properties?.get(EMPTY_TABLES_PROPERTY)
       for (const destination of listed ? emptyDestinations(listed) : []) await targets.open(destination)
-      if (targets.tables.size > 0) return
-      this.context.warn(`${input.file} has no rows.`)
-      await targets.open(this.plainDestination())
+      if (targets.tables.size === 0) {
+        this.context.warn(`${input.file} has no rows.`)
+        await targets.open(this.plainDestination())
+      }
+      await transaction.flush()
     } catch (error) {
+      for (const {loader} of targets.tables.values()) this.line = loader.failedAt ?? this.line
       throw this.placed(error)
     }
   }
@@ -123,7 +127,7 @@ class RowLoader {
         }
         maker.add(row, columns, target)
       }
-      this.flush()
+      this.writeBatches()
       this.line = undefined
       last = rows.at(-1)
     }
@@ -134,16 +138,10 @@ class RowLoader {
     return {likelyKind: this.request.timestampField === undefined ? 'key-value' : 'timestamped', keyless: false}
   }
 
-  private flush(): void {
+  private writeBatches(): void {
     for (const table of this.targets.tables.values()) {
       if (table.builder.count === 0) continue
-      const before = table.loader.written
-      try {
-        table.loader.write(table.builder.take())
-      } catch (error) {
-        this.line = table.lines[table.loader.written - before]
-        throw error
-      }
+      table.loader.write(table.builder.take(), table.lines)
       table.lines = []
     }
   }

@@ -122,7 +122,7 @@ export class WriterLock {
   readonly dataDirectory: string
   /** Where a new location's data is built, until `publish` moves it into place. */
   readonly draftDirectory: string
-  private readonly workDirectory: string
+  readonly workDirectory: string
   private readonly madeDirectories: readonly string[]
   private lock: FileLock | undefined
 

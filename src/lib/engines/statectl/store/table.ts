@@ -1,14 +1,16 @@
 import {setImmediate as nextTurn} from 'node:timers/promises'
-import {type Backend, type BackendRange, pagesOf} from '../../../../backends/backend.js'
+import {type Backend, type BackendEntry, type BackendRange, batchesOf} from '../../../../backends/backend.js'
 import type {FileBackend} from '../../../../backends/file-backends.js'
 import {BatchBuilder} from '../../../model/batch-builder.js'
+import {compareBytes} from '../../../model/bytes.js'
 import {damaged} from '../../../model/errors.js'
 import {formatCount, sum} from '../../../model/quantities.js'
-import type {RecordBatch} from '../../../model/records.js'
+import {keyAt, valueAt, type RecordBatch} from '../../../model/records.js'
 import {type ReadableTable, type ScanQuery, tableName} from '../../../model/table.js'
 import {tableDescribed} from '../../../rewrite/storable.js'
 import {type CatalogEntry, describeEntry} from './format/catalog.js'
-import {LAYOUTS, rowsOfKeys, rowsOfTimes} from './format/layouts.js'
+import {decodeExtras, type Extras} from './format/extras.js'
+import {LAYOUTS, rowsOfKeys, rowsOfTimes, withTimestamps} from './format/layouts.js'
 import {TableRows} from './format/table-rows.js'
 import {bareDelete} from './format/versions.js'
 
@@ -41,26 +43,15 @@ export function storeTable(source: TableSource, entry: CatalogEntry, diskBytes =
 }
 
 async function* scanRows(source: TableSource, rows: TableRows, query: ScanQuery): AsyncGenerator<RecordBatch> {
-  const {backend, now} = source
   const range = {...rangeOf(rows, query), reverse: query.reverse}
-  backend.check?.(rows.space, range)
-  if (rows.totals.extras > 0) backend.check?.(rows.space + 1, range)
-  const builder = new BatchBuilder()
-  const wantsDeletes = query.deletes && rows.layout === LAYOUTS.versioned
+  const decode = decoderFor(source, rows, query, range)
   let seen = 0
-  let expected = query.expected ?? Infinity
-  for (const page of pagesOf(backend, rows.space, range)) {
-    seen += page.length
+  for (const stored of batchesOf(source.backend, rows.space, range)) {
+    seen += stored.count
     // Also stops a damaged tree from leading round in a circle.
     if (seen > rows.totals.rows) break
-    for (const entry of page) {
-      if (!query.allVersions && rows.layout.isCurrent?.(entry.value) === false) continue
-      const row = rows.decode(entry, now) ?? (wantsDeletes ? bareDelete(rows, entry) : undefined)
-      if (row) builder.add(row.key, row.value, row.timestamp, row.details)
-    }
-    if (!builder.full && builder.count < expected) continue
-    expected = Infinity
-    yield builder.take()
+    const batch = decode(stored)
+    if (batch.count > 0) yield batch
     // Nothing here waits for the disk, so Ctrl-C would otherwise not be heard.
     await nextTurn()
   }
@@ -68,7 +59,49 @@ async function* scanRows(source: TableSource, rows: TableRows, query: ScanQuery)
     const count = formatCount(rows.totals.rows)
     throw damaged(source.address, `${tableName(rows.entry)} does not hold the ${count} rows that were committed to it`)
   }
-  if (builder.count > 0) yield builder.take()
+}
+
+/** Makes records of a range's rows, batch after batch. */
+function decoderFor(
+  {backend, now}: TableSource,
+  rows: TableRows,
+  query: ScanQuery,
+  range: BackendRange,
+): (stored: RecordBatch) => RecordBatch {
+  const {layout} = rows
+  if (layout.hasPlainKeys && rows.totals.extras === 0)
+    return layout === LAYOUTS.timestamped ? withTimestamps : (stored) => stored
+  const wantsDeletes = query.deletes && layout === LAYOUTS.versioned
+  if (wantsDeletes) backend.check?.(rows.space, range)
+  const extrasOf = extrasFinder(rows.totals.extras > 0 ? batchesOf(backend, rows.extrasSpace, range) : [], range)
+  const builder = new BatchBuilder()
+  return (stored) => {
+    for (const entry of entriesIn([stored])) {
+      if (!query.allVersions && layout.isCurrent?.(entry.value) === false) continue
+      const row = rows.recordOf(entry, extrasOf(entry.key), now) ?? (wantsDeletes ? bareDelete(rows, entry) : undefined)
+      if (row) builder.add(row.key, row.value, row.timestamp, row.details)
+    }
+    return builder.take()
+  }
+}
+
+/** For keys that are asked for in the range's order. */
+function extrasFinder(batches: Iterable<RecordBatch>, {reverse}: BackendRange): (key: Buffer) => Extras | undefined {
+  const entries = entriesIn(batches)
+  let next = entries.next().value
+  return (key) => {
+    for (; next; next = entries.next().value) {
+      const order = compareBytes(next.key, 0, next.key.length, key, 0, key.length)
+      if (order === 0) return decodeExtras(next.value)
+      if (order > 0 !== Boolean(reverse)) break
+    }
+    return undefined
+  }
+}
+
+function* entriesIn(batches: Iterable<RecordBatch>): Generator<BackendEntry, undefined> {
+  for (const batch of batches)
+    for (let index = 0; index < batch.count; index++) yield {key: keyAt(batch, index), value: valueAt(batch, index)}
 }
 
 function rangeOf({entry, layout}: TableRows, {from, to, since, until}: ScanQuery): BackendRange {

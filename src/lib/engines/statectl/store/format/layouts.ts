@@ -1,7 +1,7 @@
 import {keyAfter} from '../../../../model/bytes.js'
 import {type BackendEntry, type BackendRange} from '../../../../../backends/backend.js'
 import {readInt64, writeInt64, type Int64} from '../../../../model/json.js'
-import type {RecordDetails} from '../../../../model/records.js'
+import type {RecordBatch, RecordDetails} from '../../../../model/records.js'
 import type {Kind} from '../../../../model/table.js'
 import {
   afterTerminatedKey,
@@ -54,10 +54,21 @@ export function timestampedValue(value: Buffer, timestamp: Int64 | null): Buffer
   return stored
 }
 
-export function timestampOf(stored: Buffer): Int64 | null {
-  if (stored.length < TIME_BYTES) throw malformedRow()
-  const timestamp = readInt64(stored, 0)
-  return timestamp === NO_TIMESTAMP ? null : timestamp
+export function timestampOf(stored: Buffer, start = 0, end = stored.length): Int64 | null {
+  if (end - start < TIME_BYTES) throw malformedRow()
+  const timestamp = readInt64(stored, start)
+  return typeof timestamp === 'bigint' && timestamp === NO_TIMESTAMP ? null : timestamp
+}
+
+/** The records of timestamped rows, over the same buffers. */
+export function withTimestamps(rows: RecordBatch): RecordBatch {
+  const valueStarts = new Uint32Array(rows.count)
+  const timestamps = []
+  for (let index = 0; index < rows.count; index++) {
+    timestamps.push(timestampOf(rows.values, rows.valueStarts[index], rows.valueEnds[index]))
+    valueStarts[index] = rows.valueStarts[index] + TIME_BYTES
+  }
+  return {...rows, valueStarts, timestamps}
 }
 
 export function windowKey(key: Buffer, start: Int64, seq: number): Buffer {

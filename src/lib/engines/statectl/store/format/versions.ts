@@ -8,8 +8,8 @@ import type {TableRows} from './table-rows.js'
 
 export interface InsertedVersion {
   readonly validTo: Int64 | undefined
-  /** A value with the same time was overwritten. */
-  readonly replaced: boolean
+  /** The row of a value with the same time, which was overwritten. */
+  readonly replaced: Buffer | undefined
 }
 
 /**
@@ -26,11 +26,11 @@ export function insertVersion(
   const rowKey = timedKey(key, time)
   const covering = rows.first({from: terminatedKey(key), before: keyAfter(rowKey), reverse: true})
   let validTo: Int64 | undefined
-  let replaced = false
+  let replaced: Buffer | undefined
   if (covering) {
     const earlier = unseal(covering.value)
     validTo = earlier.end
-    if (covering.key.equals(rowKey)) replaced = !earlier.isMarked
+    if (covering.key.equals(rowKey)) replaced = earlier.isMarked ? undefined : covering.value
     else rows.put(covering.key, seal({...earlier, end: time}), rows.extrasOf(covering.key))
   } else {
     const next = rows.first({from: rowKey, before: afterTerminatedKey(key)})

@@ -33,7 +33,7 @@ export function planFill(
     : {carried: [], offsets: fill.offsets, replaced: false}
   const load = new Load([...fill.tables, ...carried])
   const build: Part['build'] = async (...place) => {
-    await NewData.build(place, {backend, offsets}, (data) => load.into(data))
+    await NewData.build(place, {backend, offsets}, (data) => load.into(data, context))
   }
   const name = [...new Set(fill.tables.map(storeName))].join(', ')
   const unit = {name, path: root, bytesAfter: sum(fill.tables, ({diskBytes}) => diskBytes), replaced}

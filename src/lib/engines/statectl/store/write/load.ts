@@ -1,9 +1,10 @@
+import type {Context} from '../../../../model/context.js'
 import {refused} from '../../../../model/errors.js'
 import type {ChangedTable} from '../../../../model/outcome.js'
 import {sum} from '../../../../model/quantities.js'
 import {tableName, type Table, type TableId} from '../../../../model/table.js'
 import type {Copier} from '../../../../model/writer.js'
-import {storableBatches} from '../../../../rewrite/storable.js'
+import {keepsKeyOrder, storableBatches} from '../../../../rewrite/storable.js'
 import {tableKey} from '../format/catalog.js'
 import type {NewData} from './new-data.js'
 
@@ -20,7 +21,10 @@ export class Load {
         throw refused(`Two tables are named ${tableName(table)}, and a copy would merge them`, 'Copy one at a time.')
       seen.add(tableKey(table))
     }
-    this.bytes = sum(tables, ({diskBytes}) => diskBytes)
+    const sorted = tables.filter((table) => !keepsKeyOrder(table) || table.kind === 'versioned')
+    // One table at a time waits in a sort beside the new data.
+    const sortBytes = sorted.reduce((most, {diskBytes}) => Math.max(most, diskBytes), 0)
+    this.bytes = sum(tables, ({diskBytes}) => diskBytes) + sortBytes
   }
 
   async rehearse(copier: Copier): Promise<void> {
@@ -28,8 +32,8 @@ export class Load {
       this.counts.set(table, (await copier.measure({name: tableName(table), batches: storableBatches(table)})).records)
   }
 
-  async into(data: NewData): Promise<void> {
-    for (const table of this.tables) this.counts.set(table, await data.load(table))
+  async into(data: NewData, context: Context): Promise<void> {
+    for (const table of this.tables) this.counts.set(table, await data.load(table, context))
   }
 
   report(): ChangedTable[] {

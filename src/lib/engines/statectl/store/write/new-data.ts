@@ -1,13 +1,13 @@
-import {pagesOf, type Backend, type BackendEntry} from '../../../../../backends/backend.js'
+import {batchesOf, inTransaction} from '../../../../../backends/backend.js'
 import type {FileBackend, FileBackendName} from '../../../../../backends/file-backends.js'
-import {BatchBuilder} from '../../../../model/batch-builder.js'
+import type {Context} from '../../../../model/context.js'
 import {damaged} from '../../../../model/errors.js'
 import {stringifyJson} from '../../../../model/json.js'
-import {keyAt, payloadBytes, valueAt, type RecordBatch} from '../../../../model/records.js'
+import {filterRecords, keyAt, valueAt, type RecordBatch} from '../../../../model/records.js'
 import {tableName, type Offset, type Table} from '../../../../model/table.js'
 import type {Copier, Part} from '../../../../model/writer.js'
-import {describeTable, EVERY_VERSION, storableBatches} from '../../../../rewrite/storable.js'
-import {buildData, openData} from '../directory.js'
+import {describeTable, EVERY_VERSION, keepsKeyOrder, storableBatches} from '../../../../rewrite/storable.js'
+import {openData} from '../directory.js'
 import {
   newEntry,
   nextSpace,
@@ -16,21 +16,21 @@ import {
   writeEntry,
   writeHeader,
   type CatalogEntry,
+  type Totals,
 } from '../format/catalog.js'
 import {TableRows} from '../format/table-rows.js'
-import {TableLoader} from '../table-loader.js'
+import {BulkLoad} from '../load/bulk-load.js'
+import {NewFile} from '../load/new-file.js'
+import {RawAppender} from '../load/raw-appender.js'
 import {storeTable} from '../table.js'
 import type {HeldStores} from './held.js'
-
-const BYTES_PER_TRANSACTION = 12 << 20
 
 /** A location's data, made afresh. All its stores share one file, so they appear together or not at all. */
 export class NewData {
   /** By `tableKey`. */
   readonly entries = new Map<string, CatalogEntry>()
-  private readonly backend: FileBackend
+  private readonly file: NewFile
   private written: FileBackend | undefined
-  private uncommittedBytes = 0
   private freeSpace = nextSpace([])
 
   private constructor(
@@ -38,7 +38,7 @@ export class NewData {
     backend: FileBackendName,
     private readonly copier: Copier,
   ) {
-    this.backend = buildData(path, backend)
+    this.file = new NewFile(path, backend)
     copier.afterComparing(() => this.written?.close())
   }
 
@@ -49,77 +49,96 @@ export class NewData {
   ): Promise<CatalogEntry[]> {
     const data = new NewData(path, backend, copier)
     try {
-      data.backend.begin()
       await fill(data)
-      for (const entry of data.entries.values()) writeEntry(data.backend, entry)
-      writeHeader(data.backend, offsets)
-      data.backend.commit()
+      const filled = await data.file.open()
+      try {
+        inTransaction(filled, () => {
+          for (const entry of data.entries.values()) writeEntry(filled, entry)
+          writeHeader(filled, offsets)
+        })
+      } finally {
+        filled.close()
+      }
       return [...data.entries.values()]
     } finally {
-      data.backend.close()
+      await data.file.close()
     }
   }
 
   /** Copies tables as stored, into the same spaces, and so before any `load`. A kept old table comes along whole. */
   async carry(source: HeldStores, entries: readonly CatalogEntry[], {dropsExpired = false} = {}): Promise<void> {
-    for (const entry of entries) this.entries.set(tableKey(entry), await this.copyRows(source, entry, dropsExpired))
+    const withKept = (entry?: CatalogEntry): CatalogEntry[] => (entry ? [entry, ...withKept(entry.kept)] : [])
+    const totals = new Map<CatalogEntry, Totals>()
+    const current = new Set(entries)
+    for (const entry of entries.flatMap(withKept).sort((a, b) => a.space - b.space))
+      totals.set(entry, await this.copyRows(source, entry, dropsExpired && current.has(entry)))
+    const copied = (entry: CatalogEntry): CatalogEntry => ({
+      ...entry,
+      totals: totals.get(entry)!,
+      kept: entry.kept && copied(entry.kept),
+    })
+    for (const entry of entries) this.entries.set(tableKey(entry), copied(entry))
     this.freeSpace = nextSpace(entries)
   }
 
   /** Writes any table's records, and returns how many. One that was carried under its name is kept, out of sight. */
-  async load(table: Table): Promise<number> {
+  async load(table: Table, context: Context): Promise<number> {
     const key = tableKey(table)
-    const loader = new TableLoader(this.backend, newEntry(describeTable(table), this.freeSpace), 'refuse')
+    const load = new BulkLoad(this.file, context)
+    const loader = load.add(newEntry(describeTable(table), this.freeSpace), 'refuse', {ascends: keepsKeyOrder(table)})
     this.freeSpace += SPACES_PER_TABLE
     const pass = this.copier.records({
       name: tableName(table),
       batches: storableBatches(table),
-      readBack: () =>
-        storeTable({backend: this.reopened(), now: -Infinity, address: this.path}, loader.entry).scan(EVERY_VERSION),
+      readBack: this.readingBack(key),
       differsWhen: 'Versions that overlap in time can cause this; export keeps them as they are.',
     })
-    for await (const batch of pass) {
-      loader.write(batch)
-      // Records in no order would touch the same pages again in every transaction.
-      if (table.order === 'key') this.spill(batch)
+    try {
+      for await (const batch of pass) loader.write(batch)
+      await load.finish()
+    } finally {
+      load.close()
     }
     const kept = this.entries.get(key)
     this.entries.set(key, kept ? {...loader.entry, commits: 0, kept} : loader.entry)
     return pass.records
   }
 
-  private async copyRows(source: HeldStores, entry: CatalogEntry, dropsExpired: boolean): Promise<CatalogEntry> {
+  /** A closure of its own, so that it keeps no load's buffers. */
+  private readingBack(key: string): () => AsyncIterable<RecordBatch> {
+    return () =>
+      storeTable({backend: this.reopened(), now: -Infinity, address: this.path}, this.entries.get(key)!).scan(
+        EVERY_VERSION,
+      )
+  }
+
+  private async copyRows(source: HeldStores, entry: CatalogEntry, dropsExpired: boolean): Promise<Totals> {
     const now = Date.now()
     const rows = new TableRows(source.backend, entry, () => now)
     const spaces = Array.from({length: SPACES_PER_TABLE}, (_, step) => entry.space + step)
-    for (const space of spaces) source.backend.check?.(space)
-    const remains = dropsExpired && !rows.expiredKeys().next().done ? rows.sieve() : () => true
+    const mayExpire = dropsExpired && rows.horizon !== undefined
+    if (mayExpire) for (const space of spaces) source.backend.check?.(space)
+    const remains = mayExpire && !rows.expiredKeys().next().done ? rows.sieve() : undefined
     const committed = [entry.totals.rows, entry.totals.extras]
+    const unsound = (): Error =>
+      damaged(source.root, `${tableName(entry)} does not hold the rows that were committed to it`)
     for (const [step, space] of spaces.entries()) {
       let count = 0
-      const batches = rawBatches(source.backend, space, (each) => ++count > 0 && remains(space, each))
-      const readBack = (): Iterable<RecordBatch> => {
-        this.reopened().check?.(space)
-        return rawBatches(this.reopened(), space)
+      function* batches(): Generator<RecordBatch> {
+        for (const batch of batchesOf(source.backend, space)) {
+          count += batch.count
+          yield remains
+            ? filterRecords(batch, (at) => remains(space, {key: keyAt(batch, at), value: valueAt(batch, at)}))
+            : batch
+        }
       }
-      for await (const batch of this.copier.records({name: tableName(entry), batches, readBack})) {
-        for (let index = 0; index < batch.count; index++)
-          this.backend.put(space, keyAt(batch, index), valueAt(batch, index))
-        this.spill(batch)
-      }
-      if (count !== (committed[step] ?? count))
-        throw damaged(source.root, `${tableName(entry)} does not hold the rows that were committed to it`)
+      const readBack = (): Iterable<RecordBatch> => batchesOf(this.reopened(), space)
+      const appender = new RawAppender(this.file, space)
+      for await (const batch of this.copier.records({name: tableName(entry), batches: batches(), readBack}))
+        if (!appender.add(batch)) throw unsound()
+      if (count !== (committed[step] ?? count)) throw unsound()
     }
-    return {...entry, totals: rows.totals, kept: entry.kept && (await this.copyRows(source, entry.kept, false))}
-  }
-
-  /** Lets written pages leave memory. */
-  private spill(batch: RecordBatch): void {
-    this.uncommittedBytes += payloadBytes(batch)
-    if (this.uncommittedBytes < BYTES_PER_TRANSACTION) return
-    this.backend.commit()
-    this.backend.begin()
-    this.uncommittedBytes = 0
+    return rows.totals
   }
 
   private reopened(): FileBackend {
@@ -131,17 +150,4 @@ export class NewData {
     if (catalog.entries.length === this.entries.size && catalog.entries.every(isAsWritten)) return backend
     throw damaged(this.path, 'its list of stores does not read back as it was written')
   }
-}
-
-function* rawBatches(
-  backend: Backend,
-  space: number,
-  isWanted?: (entry: BackendEntry) => boolean,
-): Generator<RecordBatch> {
-  const builder = new BatchBuilder()
-  for (const page of pagesOf(backend, space)) {
-    for (const entry of page) if (isWanted?.(entry) ?? true) builder.add(entry.key, entry.value)
-    if (builder.full) yield builder.take()
-  }
-  if (builder.count > 0) yield builder.take()
 }

@@ -1,5 +1,6 @@
 import {join} from 'node:path'
 import type {Compaction, Fill, Migration, Settle} from '../../../../model/change.js'
+import type {Context} from '../../../../model/context.js'
 import {notFound, refused} from '../../../../model/errors.js'
 import type {Outcome, Unit} from '../../../../model/outcome.js'
 import {sum} from '../../../../model/quantities.js'
@@ -39,7 +40,7 @@ export function planCompaction(held: HeldStores, {dryRun}: Compaction): Plan {
   return {...plan, bytesNeeded, conclude: () => ({units: [{name: root, path: root, bytesBefore, ...result()}]})}
 }
 
-export function planMigration(held: HeldStores, change: Migration): Plan {
+export function planMigration(held: HeldStores, change: Migration, context: Context): Plan {
   const chosen = held.tables.filter(isIn(change))
   const waiting = chosen.filter(({kind}) => kind !== 'versioned')
   const load = new Load(waiting.map(change.transform))
@@ -52,7 +53,9 @@ export function planMigration(held: HeldStores, change: Migration): Plan {
   ]
   if (waiting.length === 0) return {job: jobOf(held.root, 'migrate'), conclude: () => ({tables: unchanged})}
   return {
-    ...planRewrite(held, 'migrate', (data) => data.carry(held, held.catalog.entries).then(() => load.into(data))),
+    ...planRewrite(held, 'migrate', (data) =>
+      data.carry(held, held.catalog.entries).then(() => load.into(data, context)),
+    ),
     bytesNeeded,
     rehearse: (copier) => load.rehearse(copier).then(() => bytesNeeded),
     conclude: () => ({tables: [...load.report(), ...unchanged], nextSteps: change.dryRun ? [] : nextSteps}),

@@ -1,11 +1,12 @@
-import {fileBackendNamed} from '../../../../../backends/file-backends.js'
+import {appenderOn} from '../../../../../backends/backend.js'
+import {fileBackendNamed, type FileBackend} from '../../../../../backends/file-backends.js'
 import type {Edit} from '../../../../model/change.js'
-import {refused} from '../../../../model/errors.js'
+import {notFound, refused} from '../../../../model/errors.js'
 import {tableName, type TableDescription} from '../../../../model/table.js'
 import type {Transaction} from '../../../../model/transaction.js'
 import type {HoldContext} from '../../../../model/writer.js'
 import type {State} from '../api.js'
-import {buildData, openData, requireBackend, type OpenData, type WriterLock} from '../directory.js'
+import {openData, requireBackend, type WriterLock} from '../directory.js'
 import {
   describeEntry,
   mergeOffsets,
@@ -18,30 +19,47 @@ import {
   writeHeader,
   type CatalogEntry,
 } from '../format/catalog.js'
+import {BulkLoad} from '../load/bulk-load.js'
+import {NewFile} from '../load/new-file.js'
+import type {TableLoader} from '../load/table-loader.js'
 import {stateOn} from '../state.js'
-import {TableLoader} from '../table-loader.js'
 import {applyEdit} from './apply.js'
 
-/** Records go straight to the backend, so memory stays flat. A new location appears only at the commit. */
+/** Loaded records wait in a sort, so memory stays flat. A new location appears only at the commit. */
 export function beginTransaction(lock: WriterLock, edit: Edit, context: HoldContext): Transaction {
-  const {isNew} = lock
-  if (!isNew) requireBackend(lock, edit.backend)
-  const {backend, catalog}: OpenData = isNew
-    ? {
-        backend: buildData(lock.draftDirectory, fileBackendNamed(edit.backend ?? edit.defaultBackend)),
-        catalog: NO_STORES,
-      }
-    : openData(lock.dataDirectory, {mode: 'write'}, {checksAll: true})
+  const draft = lock.isNew
+    ? new NewFile(lock.draftDirectory, fileBackendNamed(edit.backend ?? edit.defaultBackend))
+    : undefined
+  if (draft) context.onRelease(() => draft.close())
+  else requireBackend(lock, edit.backend)
+  const data = draft ? undefined : openData(lock.dataDirectory, {mode: 'write'}, {checksAll: true})
+  const catalog = data?.catalog ?? NO_STORES
+  let backend = data?.backend
   const existing = new Map(catalog.entries.map((entry) => [tableKey(entry), entry]))
   const loaders = new Map<string, TableLoader>()
+  const target = draft ?? {
+    limits: backend!,
+    appender: appenderOn(backend!),
+    keyspace: backend,
+    directory: lock.workDirectory,
+  }
+  const load = new BulkLoad(target, context)
   let freeSpace = nextSpace(catalog.entries)
   let state: State | undefined
-  let isOpen = true
+  let flushing: Promise<FileBackend> | undefined
   const close = (): void => {
-    if (isOpen) backend.close()
-    isOpen = false
+    load.close()
+    backend?.close()
+    backend = undefined
   }
   context.onRelease(() => (state ? state.close() : close()))
+
+  async function flush(): Promise<FileBackend> {
+    backend?.begin()
+    await load.finish()
+    if (draft) (backend = await draft.open()).begin()
+    return backend!
+  }
 
   function entryFor(table: TableDescription): CatalogEntry {
     const entry = existing.get(tableKey(table))
@@ -51,23 +69,28 @@ export function beginTransaction(lock: WriterLock, edit: Edit, context: HoldCont
   }
 
   return {
-    backend: backend.name,
+    backend: target.limits.name,
     tables: catalog.entries.map(describeEntry),
     load(table) {
-      if (loaders.size === 0) backend.begin()
-      const loader = loaders.get(tableKey(table)) ?? new TableLoader(backend, entryFor(table), 'replace')
+      const loader = loaders.get(tableKey(table)) ?? load.add(entryFor(table), 'replace')
       loaders.set(tableKey(table), loader)
       return loader
     },
-    apply: (table, record) => applyEdit((state ??= stateOn({backend, catalog, close}, {})), table, record),
+    flush: async () => void (await (flushing ??= flush())),
+    apply(table, record) {
+      if (!data) throw notFound(`${lock.root} holds no store`)
+      return applyEdit((state ??= stateOn({...data, close}, {})), table, record)
+    },
     async commit() {
       state?.commit()
       if (loaders.size === 0) return
-      writeHeader(backend, catalog.offsets)
-      for (const loader of loaders.values()) writeEntry(backend, loader.entry)
-      backend.commit()
+      const written = await (flushing ??= flush())
+      context.signal.throwIfAborted()
+      writeHeader(written, catalog.offsets)
+      for (const loader of loaders.values()) writeEntry(written, loader.entry)
+      written.commit()
       close()
-      if (isNew) lock.publish()
+      if (draft) lock.publish()
     },
   }
 }

@@ -32,7 +32,7 @@ export async function hold(at: Location, intent: Intent, context: HoldContext): 
       if ('from' in change) return planFill(root, change, completed, open, context)
       if (change.action === 'compact') return planCompaction(open(), change)
       if (change.action !== 'migrate') return planSettling(open(), change, completed.length > 0)
-      if (change.destination === undefined) return planMigration(open(), change)
+      if (change.destination === undefined) return planMigration(open(), change, context)
       const copy = migratedCopy(open(), change)
       return (await hold(locateLocal(change.destination), copy, context)).plan!(copy)
     },

@@ -1,19 +1,32 @@
 import type Sqlite from 'better-sqlite3'
 import {statSync} from 'node:fs'
-import {EMPTY} from '../lib/model/bytes.js'
-import {damaged, messageOf, StatectlError} from '../lib/model/errors.js'
-import {sqlite} from '../lib/system/sqlite.js'
-import type {Backend, BackendEntry, BackendRange, FileBackendOptions} from './backend.js'
+import {EMPTY} from '../../lib/model/bytes.js'
+import {damaged, messageOf, StatectlError} from '../../lib/model/errors.js'
+import {keyAt, valueAt, type RecordBatch} from '../../lib/model/records.js'
+import {sqlite} from '../../lib/system/sqlite.js'
+import {
+  batchOf,
+  FIRST_PAGE,
+  limitAfter,
+  rangeAfter,
+  type Backend,
+  type BackendEntry,
+  type BackendRange,
+  type FileBackendOptions,
+} from '../backend.js'
+import {packedSelect, unpack, type PackedPage} from './packed-page.js'
 
-const SCHEMA = `CREATE TABLE records (
+export const PAGE_BYTES = 4096
+const SCHEMA = `CREATE TABLE IF NOT EXISTS records (
   space INTEGER NOT NULL, key BLOB NOT NULL, value BLOB NOT NULL, PRIMARY KEY (space, key)
 ) STRICT, WITHOUT ROWID`
 const KEPT_LOG_BYTES = 64 << 20
-const BUILD_CACHE_KIB = 64 << 10
 const LEAST_PACKED_ROWS = 256
 
-/** A page's keys and values, each end to end, and their lengths as JSON lists: null for what is no blob. */
-type PackedPage = [keys: Buffer | null, values: Buffer | null, keyLengths: string, valueLengths: string]
+interface Query {
+  readonly sql: string
+  readonly parameters: unknown[]
+}
 
 /** Ctrl-C ends a command at once, and SQLite removes its side files only when it is closed. */
 const readers = new Set<Sqlite.Database>()
@@ -53,15 +66,23 @@ export class SqliteBackend implements Backend {
     }
   }
 
-  scan(space: number, {from = EMPTY, before, reverse}: BackendRange, limit: number): BackendEntry[] {
-    // A bound LIMIT makes SQLite plan the statement again at each call, so a power of two goes in the text.
-    const rounded = 2 ** Math.ceil(Math.log2(limit))
-    const sql = `SELECT key, value FROM records WHERE space = ? AND key >= ?${before ? ' AND key < ?' : ''}
-      ORDER BY key${reverse ? ' DESC' : ''} LIMIT ${rounded}`
-    const bounds = before ? [from, before] : [from]
-    const packed = limit >= LEAST_PACKED_ROWS ? this.selectPacked(sql, [space, ...bounds]) : undefined
-    const entries = packed ?? this.selectRows(sql, [space, ...bounds])
-    return entries.length > limit ? entries.slice(0, limit) : entries
+  scan(space: number, range: BackendRange, limit: number): BackendEntry[] {
+    const query = queryOf(space, range, limit)
+    const packed = limit >= LEAST_PACKED_ROWS ? this.selectPacked(query) : undefined
+    if (!packed) return this.selectRows(query).slice(0, limit)
+    const entryAt = (_: unknown, at: number): BackendEntry => ({key: keyAt(packed, at), value: valueAt(packed, at)})
+    return Array.from({length: Math.min(packed.count, limit)}, entryAt)
+  }
+
+  *batches(space: number, range: BackendRange): Generator<RecordBatch> {
+    for (let limit = FIRST_PAGE; ;) {
+      const query = queryOf(space, range, limit)
+      const batch = this.selectPacked(query) ?? batchOf(this.selectRows(query))
+      if (batch.count > 0) yield batch
+      if (batch.count < limit) return
+      range = rangeAfter(range, keyAt(batch, batch.count - 1))
+      limit = limitAfter(batch.count, batch.values.length)
+    }
   }
 
   begin(): void {
@@ -102,24 +123,16 @@ export class SqliteBackend implements Backend {
     return count('freelist_count') / count('page_count')
   }
 
-  private selectRows(sql: string, parameters: unknown[]): BackendEntry[] {
+  private selectRows({sql, parameters}: Query): BackendEntry[] {
     const entries = this.attempt(() => this.statement(sql).all(parameters)) as BackendEntry[]
     if (entries.every(({key, value}) => key instanceof Buffer && value instanceof Buffer)) return entries
     throw damaged(this.file, 'a record is not a pair of blobs')
   }
 
-  /**
-   * Four times as fast as `selectRows`, since the binding allocates each blob that it returns.
-   * Undefined for a page that is too large or damaged, which `selectRows` then reads or names.
-   */
-  private selectPacked(sql: string, parameters: unknown[]): BackendEntry[] | undefined {
-    const packing = `SELECT CAST(group_concat(key, '') AS BLOB), CAST(group_concat(value, '') AS BLOB),
-      json_group_array(iif(typeof(key) = 'blob', length(key), NULL)),
-      json_group_array(iif(typeof(value) = 'blob', length(value), NULL)) FROM (${sql})`
+  /** Undefined for a page that is too large or damaged, which `selectRows` then reads or names. */
+  private selectPacked({sql, parameters}: Query): RecordBatch | undefined {
     try {
-      const [keys, values, keyLengths, valueLengths] = this.statement(packing).raw().get(parameters) as PackedPage
-      const [keyList, valueList] = [unpack(keys, keyLengths), unpack(values, valueLengths)]
-      return valueList && keyList?.map((key, index) => ({key, value: valueList[index]}))
+      return unpack(this.statement(packedSelect(sql)).raw().get(parameters) as PackedPage)
     } catch {
       return undefined
     }
@@ -160,17 +173,19 @@ export class SqliteBackend implements Backend {
   }
 }
 
-function unpack(packed: Buffer | null, lengthsJson: string): Buffer[] | undefined {
-  const bytes = packed ?? EMPTY
-  const lengths = JSON.parse(lengthsJson) as (number | null)[]
-  let end = 0
-  const blobs = lengths.map((length) => bytes.subarray(end, (end += length ?? NaN)))
-  return end === bytes.length ? blobs : undefined
+/** It may find more than `limit` rows. */
+function queryOf(space: number, {from = EMPTY, before, reverse}: BackendRange, limit: number): Query {
+  // A bound LIMIT makes SQLite plan the statement again at each call, so a power of two goes in the text.
+  const rounded = 2 ** Math.ceil(Math.log2(limit))
+  const sql = `SELECT key, value FROM records WHERE space = ? AND key >= ?${before ? ' AND key < ?' : ''}
+    ORDER BY key${reverse ? ' DESC' : ''} LIMIT ${rounded}`
+  return {sql, parameters: before ? [space, from, before] : [space, from]}
 }
 
 function setUp({mode, sync = true}: FileBackendOptions): string {
   if (mode === 'read') return 'PRAGMA query_only = ON; BEGIN; SELECT 1 FROM records LIMIT 1'
-  if (mode === 'build') return `PRAGMA journal_mode = MEMORY; PRAGMA cache_size = -${BUILD_CACHE_KIB}; ${SCHEMA}`
+  if (mode === 'build')
+    return `PRAGMA page_size = ${PAGE_BYTES}; PRAGMA auto_vacuum = NONE; PRAGMA journal_mode = MEMORY; ${SCHEMA}`
   return `PRAGMA journal_mode = WAL; PRAGMA synchronous = ${sync ? 'FULL' : 'OFF'};
     PRAGMA journal_size_limit = ${KEPT_LOG_BYTES}; SELECT 1 FROM records LIMIT 1`
 }

@@ -1,5 +1,7 @@
 import {expect, it} from 'vitest'
-import {splitReaderFor, unassignedPartitions} from '../../src/lib/engines/flink/state/kafka.js'
+import {elementReaderFor} from '../../src/lib/engines/flink/connectors/elements.js'
+import {unassignedPartitions} from '../../src/lib/engines/flink/connectors/kafka-source.js'
+import {scalar} from '../../src/lib/engines/flink/types/model.js'
 import {open} from '../support/records.js'
 import {
   BASE,
@@ -111,8 +113,10 @@ it('shows raw state that is private to its operator as bytes', async () => {
 
 it('reads the offsets of the old Kafka consumer, and takes no other source for Kafka', () => {
   const element = bytes(Buffer.of(12, 1, 0, 6, 1), Buffer.from('order'), u8(0x73 | 0x80), i64(41))
-  expect(splitReaderFor('topic-partition-offset-states')!(element)).toEqual({topic: 'orders', partition: 3, offset: 41})
-  expect(splitReaderFor('SourceReaderState')!(block(bytes(i32(0), block(i64(600)))))).toBeUndefined()
+  const readerOf = (name: string) =>
+    elementReaderFor({name, scope: 'operator', stateType: 'split', value: scalar('bytes')})!
+  expect(readerOf('topic-partition-offset-states')(element)?.value).toEqual({topic: 'orders', partition: 3, offset: 41})
+  expect(readerOf('SourceReaderState')(block(bytes(i32(0), block(i64(600)))))).toBeUndefined()
 })
 
 it('lists Kafka partitions that no reader has yet', () => {

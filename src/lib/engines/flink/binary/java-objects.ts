@@ -1,3 +1,4 @@
+import {shortestFloat} from '../../../bytes/numbers.js'
 import {countItem} from '../../../model/heap.js'
 import {BeyondLimit, Malformed, type Input} from './input.js'
 
@@ -6,9 +7,16 @@ export type JavaValue = null | boolean | number | bigint | string | JavaObject
 /** An object or array. Enums and classes are read as their names. */
 export interface JavaObject {
   readonly className: string
+  /** Topmost class first. An array has one, whose `written` are its elements. */
+  readonly layers: Layer[]
+}
+
+/** What one class of an object stored. */
+export interface Layer {
+  readonly className: string
   readonly fields: Map<string, JavaValue>
-  /** An array's elements, or the objects that the class wrote by itself, such as those of a list. */
-  readonly items: JavaValue[]
+  /** What the class wrote by itself: objects, such as those of a list, and the raw bytes between them. */
+  readonly written: (JavaValue | Buffer)[]
 }
 
 interface JavaClass {
@@ -30,18 +38,25 @@ const TAG = {
   endOfBlocks: 0x78,
   longBlock: 0x7a,
   longString: 0x7c,
+  proxy: 0x7d,
   enum: 0x7e,
 }
-const STREAM_MARKER = 0xaced0005
+export const STREAM_MARKER = 0xaced0005
 const FIRST_HANDLE = 0x7e0000
 const WRITES_MORE = 1
 const EXTERNALIZABLE = 4
-const MOST_DEPTH = 300
+export const MOST_DEPTH = 300
 
-/** Reads one Java serialization stream as plain data. */
+/** Reads one Java serialization stream. Its objects may refer to each other in circles. */
 export function readJavaValue(input: Input): JavaValue {
+  return javaStream(input)()
+}
+
+/** For a stream of several values, which share what they refer to. Each call reads the next. */
+export function javaStream(input: Input): () => JavaValue {
   input.expect(STREAM_MARKER, 'a serialized Java object')
-  return new JavaStream(input).value(0)
+  const stream = new JavaStream(input)
+  return () => stream.value(0)
 }
 
 export function isJavaObject(value: JavaValue | undefined): value is JavaObject {
@@ -49,7 +64,12 @@ export function isJavaObject(value: JavaValue | undefined): value is JavaObject 
 }
 
 export function fieldOf(value: JavaValue | undefined, name: string): JavaValue | undefined {
-  return isJavaObject(value) ? value.fields.get(name) : undefined
+  return isJavaObject(value) ? value.layers.findLast(({fields}) => fields.has(name))?.fields.get(name) : undefined
+}
+
+/** An array's elements, or the objects that its classes wrote by themselves. */
+export function itemsOf({layers}: Pick<JavaObject, 'layers'>): JavaValue[] {
+  return layers.flatMap(({written}) => written.filter((item): item is JavaValue => !Buffer.isBuffer(item)))
 }
 
 class JavaStream {
@@ -77,6 +97,8 @@ class JavaStream {
         return this.remember(input.utf(input.size()))
       case TAG.description:
         return this.description(depth + 1)
+      case TAG.proxy:
+        return this.proxy(depth + 1)
       case TAG.class:
         return this.remember(this.javaClass(depth + 1).name)
       case TAG.enum:
@@ -116,6 +138,16 @@ class JavaStream {
       if ('L['.includes(field.type)) this.item(depth)
       return field
     })
+    return this.withParent(described, depth)
+  }
+
+  private proxy(depth: number): JavaClass {
+    const described = this.remember<JavaClass>({name: 'proxy', flags: 0, fields: []})
+    this.input.list((input) => input.utf())
+    return this.withParent(described, depth)
+  }
+
+  private withParent(described: JavaClass, depth: number): JavaClass {
     this.ownWrites([], depth)
     const parent = this.item(depth)
     if (isClass(parent)) described.parent = parent
@@ -130,33 +162,32 @@ class JavaStream {
 
   private array(depth: number): JavaObject {
     const {name} = this.javaClass(depth)
-    const array = this.remember<JavaObject>({className: name, fields: new Map(), items: []})
-    this.input.list(() => array.items.push(this.typed(name.charAt(1), depth)))
+    const array = this.remember<JavaObject>({className: name, layers: []})
+    const written = name === '[B' ? [this.input.block()] : this.input.list(() => this.typed(name.charAt(1), depth))
+    array.layers.push({className: name, fields: new Map(), written})
     return array
   }
 
   private object(depth: number): JavaObject {
     const own = this.javaClass(depth)
-    const object = this.remember<JavaObject>({className: own.name, fields: new Map(), items: []})
-    if (own.flags & EXTERNALIZABLE) {
-      this.ownWrites(object.items, depth)
-      return object
-    }
-    for (const {fields, flags} of lineage(own)) {
-      for (const {name, type} of fields) object.fields.set(name, this.typed(type, depth))
-      if (flags & WRITES_MORE) this.ownWrites(object.items, depth)
+    const object = this.remember<JavaObject>({className: own.name, layers: []})
+    for (const {name: className, fields, flags} of own.flags & EXTERNALIZABLE ? [own] : lineage(own)) {
+      const layer: Layer = {className, fields: new Map(), written: []}
+      countItem(object.layers.push(layer))
+      for (const {name, type} of fields) layer.fields.set(name, this.typed(type, depth))
+      if (flags & (WRITES_MORE | EXTERNALIZABLE)) this.ownWrites(layer.written, depth)
     }
     return object
   }
 
-  private ownWrites(objects: JavaValue[], depth: number): void {
+  private ownWrites(written: Layer['written'], depth: number): void {
     const {input} = this
     for (let tag = input.u8(); tag !== TAG.endOfBlocks; tag = input.u8()) {
-      if (tag === TAG.block) input.skip(input.u8())
-      else if (tag === TAG.longBlock) input.skip(input.i32())
+      if (tag === TAG.block) written.push(input.slice(input.u8()))
+      else if (tag === TAG.longBlock) written.push(input.block())
       else {
         input.at--
-        objects.push(this.value(depth))
+        countItem(written.push(this.value(depth)))
       }
     }
   }
@@ -177,7 +208,7 @@ class JavaStream {
       case 'J':
         return input.i64()
       case 'F':
-        return input.bytes.readFloatBE(input.skip(4))
+        return shortestFloat(input.bytes.readFloatBE(input.skip(4)), 6)
       case 'D':
         return input.bytes.readDoubleBE(input.skip(8))
       default:

@@ -25,7 +25,10 @@ export function keyGroupOf(hashCode: number, maxParallelism: number): number {
 
 /** The id that Flink gives an operator with this uid: its MurmurHash3 x64 128-bit, in hex. */
 export function operatorIdOf(uid: string): string {
-  const text = Buffer.from(uid)
+  return murmur128(Buffer.from(uid)).toString('hex')
+}
+
+export function murmur128(text: Buffer): Buffer {
   const padded = Buffer.concat([text, Buffer.alloc(16)])
   let [h1, h2] = [0n, 0n]
   for (let at = 0; at < text.length; at += 16) {
@@ -38,7 +41,7 @@ export function operatorIdOf(uid: string): string {
   ;[h1, h2] = addAcross(h1 ^ BigInt(text.length), h2 ^ BigInt(text.length))
   const id = Buffer.alloc(16)
   addAcross(avalanche(h1), avalanche(h2)).forEach((half, index) => id.writeBigUInt64LE(half, 8 * index))
-  return id.toString('hex')
+  return id
 }
 
 function times(a: bigint, b: bigint): bigint {

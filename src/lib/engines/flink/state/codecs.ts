@@ -4,13 +4,14 @@ import {countItem} from '../../../model/heap.js'
 import {undecoded, type Json} from '../../../model/json.js'
 import {BeyondLimit, Input, Malformed, Opaque} from '../binary/input.js'
 import {eachCounted, eachJoined} from '../binary/lists.js'
+import {elementReaderFor} from '../connectors/elements.js'
 import {decoderOf} from '../types/decoders.js'
 import {describeType, valueTypeOf} from '../types/describe.js'
+import {javaDataOrBytes} from '../types/java-data.js'
 import {jsonWriterOf, listWriter, type JsonWriter} from '../types/json-writers.js'
 import {encodeKey, keySchemeOf} from '../types/keys.js'
-import type {DataType} from '../types/model.js'
+import {isScalar, type DataType} from '../types/model.js'
 import type {Decoder} from '../types/scalars.js'
-import {splitReaderFor} from './kafka.js'
 import {isPlaceholder} from './keyed-records.js'
 import type {Part, Schema} from './model.js'
 
@@ -39,12 +40,12 @@ export function valueCodecOf({schema, format}: Pick<Part, 'schema' | 'format'>):
       writeJson: quickJsonOf(listWriter(element, each)),
     }
   }
-  const read = decoderOf(schema.value, true)
+  const isBytes = isScalar(schema.value, 'bytes')
+  const read: Decoder = isBytes ? (input) => javaDataOrBytes(input.block()) : decoderOf(schema.value, true)
   const plain = codecOf(name, valueTypeOf(schema.value), (input) => (input.remaining === 0 ? null : read(input)))
-  const readSplit = schema.scope === 'operator' ? splitReaderFor(schema.name) : undefined
-  return readSplit
-    ? {name, family: 'format', type: ANY, decode: (bytes) => readSplit(bytes) ?? plain.decode(bytes)}
-    : {...plain, writeJson: quickJsonOf(jsonWriterOf(schema.value))}
+  const readElement = elementReaderFor(schema)
+  if (!readElement) return isBytes ? plain : {...plain, writeJson: quickJsonOf(jsonWriterOf(schema.value))}
+  return {name, family: 'format', type: ANY, decode: (bytes) => readElement(bytes)?.value ?? plain.decode(bytes)}
 }
 
 /** For values that start with the position of their codec in `codecs`. */

@@ -2,7 +2,7 @@ import {decimalText, twosComplement} from '../../../bytes/numbers.js'
 import {fractionText, padded} from '../../../bytes/times.js'
 import {toInt64, undecoded, type Int64, type Json} from '../../../model/json.js'
 import {Malformed, type Input} from '../binary/input.js'
-import {isJavaObject, readJavaValue, type JavaValue} from '../binary/java-objects.js'
+import {readJavaData} from './java-data.js'
 import {float, instant} from './spelling.js'
 
 export type Decoder = (input: Input) => Json
@@ -17,7 +17,6 @@ const NULL_TIME = -(2n ** 63n)
 const NULL_YEAR = -(2 ** 31)
 const NULL_HOUR = 0x80
 const SMALL_BIG_INTEGERS = [null, 0, 1, 10]
-const BOXED = /^java\.lang\.(Boolean|Byte|Character|Short|Integer|Long|Double)$/
 
 const placeholder: Scalar = {size: 1, read: (input) => (input.skip(1), null)}
 
@@ -44,7 +43,7 @@ const scalars = {
   'global-window': placeholder,
   'count-window': {size: 8, read: (input) => input.i64()},
   'time-window': {size: 16, read: (input) => ({start: input.i64(), end: input.i64()})},
-  'java-object': {read: readJavaSerialized},
+  'java-object': {read: readJavaData},
 } satisfies Record<string, Scalar>
 
 export type ScalarName = keyof typeof scalars
@@ -88,13 +87,4 @@ function readLocalTime(input: Input): string | null {
 function readLocalDateTime(input: Input): Json {
   const [date, time] = [readLocalDate(input), readLocalTime(input)]
   return date === null || time === null ? null : `${date}T${time}`
-}
-
-/** Strings, enums and boxed numbers are shown. What other objects mean is up to their classes. */
-function readJavaSerialized(input: Input): Json {
-  const start = input.at
-  const value = readJavaValue(input)
-  const unboxed: JavaValue | undefined =
-    isJavaObject(value) && BOXED.test(value.className) ? value.fields.get('value') : value
-  return unboxed === undefined || isJavaObject(unboxed) ? undecoded(input.bytes.subarray(start, input.at)) : unboxed
 }

@@ -1,9 +1,9 @@
 import {attempt, BeyondLimit, Input, Malformed} from '../binary/input.js'
-import {readJavaValue} from '../binary/java-objects.js'
+import {fieldOf, readJavaValue} from '../binary/java-objects.js'
 import {avroDecoder} from './avro-data.js'
 import {opaque, scalar, type DataType, type Field} from './model.js'
 import {outerClassOf, SIMPLE_TYPES} from './snapshot-classes.js'
-import {sqlTypeOf, type SqlType} from './sql-types.js'
+import {sqlTypeOf, withFieldNames, type SqlType} from './sql-types.js'
 
 const COMPOSITE_MARKER = 911108
 const NESTED_MARKER = Buffer.from('001457fd00000001', 'hex')
@@ -89,10 +89,10 @@ export class SnapshotReader {
     switch (serializer) {
       case 'sql:RowDataSerializer': {
         const fields = input.list(logicalType)
-        if (version === 4 && input.bool()) fields.forEach(() => input.utf())
+        const names = version === 4 && input.bool() ? fields.map(() => input.utf()) : undefined
         // The logical types say all that is needed, so a row is readable even where its nested snapshots are not.
         this.isLost = attempt(() => this.nested()) === undefined || this.isLost
-        return sql({kind: 'row', fields})
+        return sql({kind: 'row', fields, names})
       }
       case 'sql:BinaryRowDataSerializer':
         input.i32()
@@ -140,10 +140,12 @@ export class SnapshotReader {
         return {kind: 'row', hasRowKind: outerVersion >= 4 ? input.bool() : outerVersion === 3, fields: this.nested()}
       case 'api.java.typeutils.runtime.NullableSerializer':
         return {kind: 'nullable', padding: input.i32(), element: this.nested(1)[0]}
-      case 'table.runtime.typeutils.ExternalSerializer':
-        readJavaValue(input)
+      case 'table.runtime.typeutils.ExternalSerializer': {
+        const logicalType = fieldOf(readJavaValue(input), 'logicalType')
         input.bool()
-        return this.nested(1)[0]
+        const [stored] = this.nested(1)
+        return stored.kind === 'sql' ? {kind: 'sql', type: withFieldNames(stored.type, logicalType)} : stored
+      }
       default:
         return undefined
     }

@@ -1,5 +1,5 @@
-import {BeyondLimit, Malformed} from '../binary/input.js'
-import {fieldOf, isJavaObject, type JavaValue} from '../binary/java-objects.js'
+import {attempt, BeyondLimit, Malformed} from '../binary/input.js'
+import {fieldOf, isJavaObject, itemsOf, type JavaValue} from '../binary/java-objects.js'
 
 type PlainKind =
   'boolean' | 'tinyint' | 'smallint' | 'int' | 'bigint' | 'float' | 'double' | 'date' | 'time' | 'string' | 'bytes'
@@ -20,7 +20,7 @@ export type SqlType =
   | {readonly kind: PlainKind}
   | SqlTimestamp
   | SqlDecimal
-  | {readonly kind: 'row'; readonly fields: readonly SqlType[]}
+  | {readonly kind: 'row'; readonly fields: readonly SqlType[]; readonly names?: readonly string[]}
   | {readonly kind: 'array'; readonly element: SqlType}
   | {readonly kind: 'map'; readonly key: SqlType; readonly value: SqlType}
 
@@ -83,11 +83,19 @@ export function sqlTypeOf(logicalType: JavaValue | undefined, budget = {steps: M
       const members = listItems(fieldOf(logicalType, name === 'RowType' ? 'fields' : 'attributes'))
       const inherited = fieldOf(logicalType, 'superType') ? inner(logicalType, 'superType') : undefined
       const own = members.map((member) => inner(member, 'type'))
-      return {kind: 'row', fields: inherited?.kind === 'row' ? [...inherited.fields, ...own] : own}
+      const {fields = [], names = []} = inherited?.kind === 'row' ? inherited : {}
+      const ownNames = members.map((member) => fieldOf(member, 'name')).filter((one) => typeof one === 'string')
+      return {kind: 'row', fields: [...fields, ...own], names: [...names, ...ownNames]}
     }
     default:
       return {kind: PLAIN_KINDS.get(name) ?? 'bytes'}
   }
+}
+
+/** A row's own serializer keeps no names, but one that wraps it may. */
+export function withFieldNames(type: SqlType, logicalType: JavaValue | undefined): SqlType {
+  const named = attempt(() => sqlTypeOf(logicalType))
+  return type.kind === 'row' && named?.kind === 'row' ? {...type, names: named.names} : type
 }
 
 export function describeSql(type: SqlType): string {
@@ -111,5 +119,5 @@ export function describeSql(type: SqlType): string {
 function listItems(list: JavaValue | undefined, depth = 0): readonly JavaValue[] {
   if (!isJavaObject(list) || depth > MOST_DEPTH) throw new Malformed('has an SQL row type with no fields')
   const wrapped = fieldOf(list, 'list') ?? fieldOf(list, 'a')
-  return wrapped ? listItems(wrapped, depth + 1) : list.items
+  return wrapped ? listItems(wrapped, depth + 1) : itemsOf(list)
 }

@@ -7,6 +7,7 @@ import {StatectlError} from '../../src/lib/model/errors.js'
 import {diffChangelog} from '../../src/lib/operations/diff/changelog.js'
 import type {DiffRow} from '../../src/lib/operations/diff/rows.js'
 import {contentsOf, expectedLines, migrate, stateCopy} from '../maintenance/support.js'
+import {fixture} from '../support/files.js'
 import {open, recordsOf} from '../support/records.js'
 import {recordingContext} from '../support/tables.js'
 import {keptWrites, randomWrites, valueAsOf, type Write} from './model.js'
@@ -151,8 +152,9 @@ describe('diff --changelog', () => {
     expect(await compare(state, broker)).toMatchObject({removed: 0, notCheckable: 2})
   })
 
-  it('refuses a store of another kind', async () => {
-    await expect(compare(stateCopy('shop'), fakeBroker({}), ['orders-per-hour'])).rejects.toMatchObject({
+  it('refuses a versioned store', async () => {
+    const comparing = diffChangelog(fixture('kafka-streams', 'shop'), {stores: ['prices']}, fakeBroker({}), {} as never, recordingContext())
+    await expect(comparing).rejects.toMatchObject({
       code: 'REFUSED',
     })
   })

@@ -12,9 +12,8 @@ import type {Context, Progress} from '../model/context.js'
 import {notFound, refused} from '../model/errors.js'
 import {recordAt, type RecordBatch, type StateRecord} from '../model/records.js'
 import {ExternalSort, type SortCursor} from '../system/external-sort.js'
+import {WireCursor} from './cursor.js'
 
-/** The first byte of what is sorted with a key. */
-const [PUT, DELETE, LATER] = [0, 1, 2]
 const KEYS_AT_A_TIME = 1024
 
 /** A record of the log. `id` is its key. Bytes are kept as Latin-1 text, which sorts as they do and is cheap to hold. */
@@ -22,8 +21,6 @@ export interface LoggedWrite {
   readonly id: string
   readonly value: string | null
   readonly timestamp: number
-  /** It comes after the table's offset. Its value is then not kept. */
-  readonly isLater?: true
 }
 
 /** A key as the table has it, and its writes in the log by offset. Either may be missing. */
@@ -32,9 +29,6 @@ export interface KeyWrites {
   readonly stored?: StateRecord
   readonly writes: readonly LoggedWrite[]
 }
-
-/** What is true of any page that was read. */
-type Traits = Pick<LogPage, 'hasGaps' | 'isRestamped'>
 
 /** A changelog partition by key, and within a key by offset. Memory is bounded, whatever the log's length. */
 export class KeyOrderedLog {
@@ -45,41 +39,29 @@ export class KeyOrderedLog {
     private readonly context: Context,
   ) {}
 
-  async add(pages: AsyncIterable<LogPage>, offsets: number, isLater?: true): Promise<Traits> {
+  async add(pages: AsyncIterable<LogPage>, offsets: number): Promise<void> {
     const progress = this.context.progress(this.label, 'share', offsets)
-    const traits = {hasGaps: false, isRestamped: false}
     try {
       for await (const page of pages) {
         this.context.signal.throwIfAborted()
-        for (const {key, value, timestamp} of page.records) {
-          const kept = isLater ? null : value
-          const at = this.sort.reserve(key.length, 1 + (kept?.length ?? 0), timestamp)
-          this.sort.data.set(key, at)
-          this.sort.data[at + key.length] = isLater ? LATER : kept ? PUT : DELETE
-          if (kept) this.sort.data.set(kept, at + key.length + 1)
-        }
-        traits.hasGaps ||= page.hasGaps
-        traits.isRestamped ||= page.isRestamped
+        const {count, data, keyStarts, keyEnds, ends, timestamps} = page.records
+        for (let at = 0; at < count; at++)
+          this.sort.addRanges(data, keyStarts[at], keyEnds[at], data, keyEnds[at], ends[at], timestamps[at])
         progress.advance(page.offsets)
       }
-      return traits
     } finally {
       progress.finish()
     }
   }
 
   /** Every key of the log or of `records`, which must ascend by key. */
-  async *join(
-    records: AsyncIterable<RecordBatch>,
-    label: string,
-    {lastOnly = false} = {},
-  ): AsyncGenerator<KeyWrites[]> {
+  async *join(records: AsyncIterable<RecordBatch>, label: string): AsyncGenerator<KeyWrites[]> {
     const progress = this.context.progress(label, 'records')
     const sorted = this.sort.cursor()
     let next = nextWrite(sorted)
     const take = (id: string, stored?: StateRecord): KeyWrites => {
       const writes: LoggedWrite[] = []
-      for (; next?.id === id; next = nextWrite(sorted)) writes[lastOnly ? 0 : writes.length] = next
+      for (; next?.id === id; next = nextWrite(sorted)) writes.push(next)
       return {id, stored, writes}
     }
     function* keysUpTo(batch: RecordBatch): Generator<KeyWrites> {
@@ -121,15 +103,13 @@ export class KeyOrderedLog {
   }
 }
 
-function nextWrite(cursor: SortCursor): LoggedWrite | undefined {
-  if (!cursor.next()) return undefined
-  const {data, keyStart, valueStart, valueEnd} = cursor
-  return {
-    id: data.toString('latin1', keyStart, valueStart),
-    value: data[valueStart] === PUT ? data.toString('latin1', valueStart + 1, valueEnd) : null,
-    timestamp: cursor.tag,
-    isLater: data[valueStart] === LATER || undefined,
-  }
+function nextWrite(sorted: SortCursor): LoggedWrite | undefined {
+  if (!sorted.next()) return undefined
+  const {data, keyStart, valueStart, valueEnd, tag: timestamp} = sorted
+  const cursor = new WireCursor(data, valueStart, valueEnd)
+  const length = cursor.zigzag()
+  const value = length < 0 ? null : data.toString('latin1', cursor.skip(length), cursor.at)
+  return {id: data.toString('latin1', keyStart, valueStart), value, timestamp}
 }
 
 /** The log's range, provided that it holds all that is committed before the table's offset. */

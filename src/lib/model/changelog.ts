@@ -1,4 +1,5 @@
-import type {Header} from './records.js'
+import type {Header, StateRecord} from './records.js'
+import type {ReadableTable} from './table.js'
 
 export const COMPACTION_LAG = 'min.compaction.lag.ms'
 
@@ -121,6 +122,14 @@ export interface Broker {
    * A retry may repeat a run of records right after itself, which changes no key's last value.
    */
   append(to: TopicPartition, records: Iterable<NewRecord>): Promise<number | undefined>
+}
+
+/** A table as its changelog has it, to compare the stored one with. */
+export interface Replay {
+  readonly table: ReadableTable
+  /** What it means that the stored row, `before`, and the replayed one differ. */
+  judge(rows: {before?: StateRecord; after?: StateRecord}): 'different' | 'not-checkable' | 'expired'
+  close(): void
 }
 
 export function partitionName({topic, partition}: TopicPartition): string {

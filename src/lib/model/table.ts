@@ -1,5 +1,6 @@
-import type {ChangelogPosition} from './changelog.js'
+import type {Broker, ChangelogPosition, Replay} from './changelog.js'
 import type {Codec} from './codec.js'
+import type {Context} from './context.js'
 import type {StatectlError} from './errors.js'
 import type {Int64, JsonObject} from './json.js'
 import type {RecordBatch} from './records.js'
@@ -114,6 +115,8 @@ export interface ReadableTable extends TableInfo, OwnCodecs {
   sample?(): AsyncIterable<RecordBatch>
   /** `exact` may cost a pass over the table, unless it has just been read whole, and then counts overwritten values as dead. */
   estimate?(exact?: boolean): Promise<TableEstimate>
+  /** Reads what its `changelog` gives up to its offset. */
+  replay?(broker: Broker, context: Context): Promise<Replay>
   /** Cheap, and equal for two tables only if their records are equal. Undefined when nothing proves that. */
   fingerprint?(): Promise<string | undefined>
   /** In key order, covering every record. `diff` does not read a run that both sides have. */

@@ -1,7 +1,7 @@
 import {estimateOf} from '../../../backends/rocksdb/statistics.js'
 import type {RecordBatch} from '../../model/records.js'
 import type {ScanQuery, Table, TableEstimate, TableInfo} from '../../model/table.js'
-import {changelogOf} from './changelog.js'
+import {changelogOf, isJoinBuffer} from './changelog.js'
 import type {TaskDirectory} from './layout.js'
 import {dataFamilies, scanFamilies} from './records/families.js'
 import {scanSegments} from './records/segmented.js'
@@ -33,11 +33,16 @@ export function storeTable(store: TaskStore, task?: TaskDirectory): Table {
     warnings: warningsOf(store),
   }
   if (error) return {...info, state: 'failed', error}
+  // A migrated store kept each key's last write, where a replay keeps the one with the latest time.
+  const replays = format.kind !== 'versioned' && !isJoinBuffer(info)
   return {
     ...info,
     state: 'readable',
     scan: (query) => scanStore(store, query),
     estimate: (exact) => estimate(store, exact),
+    replay: replays
+      ? async (broker, context) => (await import('./changelogs/replay.js')).replayOf(info, store, {broker, context})
+      : undefined,
     fingerprint: () => fingerprint(store),
     view: () => viewOfStore(store),
     splits: (bytes) => splitStore(store, bytes),

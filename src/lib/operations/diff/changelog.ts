@@ -1,18 +1,17 @@
-import {KeyOrderedLog, type KeyWrites, rangeAround} from '../../broker/key-order.js'
-import {type Broker, type ChangelogPosition, partitionName} from '../../model/changelog.js'
+import type {Broker, Replay} from '../../model/changelog.js'
+import {groupBy} from '../../model/collections.js'
 import type {Context} from '../../model/context.js'
 import {refused, survivable} from '../../model/errors.js'
 import {type Json, undecoded} from '../../model/json.js'
 import {sum} from '../../model/quantities.js'
-import type {StateRecord} from '../../model/records.js'
-import {scanTable, storeName, type Table, tableName} from '../../model/table.js'
+import {storeName, type Table, tableName} from '../../model/table.js'
 import type {Access} from '../open/access.js'
 import {withSnapshot} from '../open/open.js'
 import {CodecChoice} from '../records/codec-choice.js'
 import {noteGuess} from '../records/query.js'
 import {RowDecoder} from '../records/row-decoder.js'
+import {compareTables} from './compare-tables.js'
 import type {Counts, DiffReport, DiffRequest, TableDiff} from './diff.js'
-import {type Difference, timesAgree} from './difference.js'
 import {changeOf, decodeDifferences} from './rows.js'
 
 const KEYS_NAMED = 100
@@ -30,14 +29,7 @@ export interface ChangelogDiffReport extends DiffReport {
   readonly tables: readonly (TableDiff & Unchecked)[]
 }
 
-/** What the log can be trusted for. */
-interface Trust {
-  times: boolean
-  /** That a key which it lacks was not there at the offset. */
-  absence: boolean
-}
-
-/** Compares each key-value store with what its changelog gives up to the stored offset. */
+/** Compares each store with what its changelog gives up to the stored offset. */
 export function diffChangelog(
   address: string,
   access: Access,
@@ -48,9 +40,8 @@ export function diffChangelog(
   return withSnapshot(address, access, context, async (snapshot) => {
     const comparable = await comparableTables(snapshot.tables, broker, context)
     if (comparable.length === 0 && !access.shard) {
-      const hint =
-        'It takes a Kafka Streams store of the kind key-value or timestamped. See the kinds with: statectl ls'
-      throw refused(`None of the selected stores in ${address} is a key-value store with a changelog`, hint)
+      const hint = 'It takes the files of a Kafka Streams store that is not versioned. See the kinds with: statectl ls'
+      throw refused(`None of the selected stores in ${address} can be compared with a changelog`, hint)
     }
     const comparison = new Comparison(new CodecChoice(comparable, request.codecs), broker, request, context)
     const tables = []
@@ -70,12 +61,11 @@ function reportOf(location: string, tables: ChangelogDiffReport['tables']): Chan
 async function comparableTables(tables: readonly Table[], broker: Broker, context: Context): Promise<Table[]> {
   const topics = await broker.partitionCounts(tables.flatMap(({changelog = []}) => changelog.map(({topic}) => topic)))
   return tables.filter((table) => {
-    const {kind, changelog = [], state} = table
-    const isKeyValue = kind === 'key-value' || kind === 'timestamped'
-    const isLogged = changelog.some(({topic, role}) => role !== 'assumed' || topics.has(topic))
-    if (state === 'failed' || (isKeyValue && isLogged)) return true
-    if (isKeyValue) context.warn(`${tableName(table)} is left out: it has no changelog that the files name.`)
-    else context.note(`${storeName(table)} is left out: it is a ${kind} store.`)
+    const isLogged = table.changelog?.some(({topic, role}) => role !== 'assumed' || topics.has(topic))
+    if (table.state === 'failed') return true
+    if (!isLogged) context.warn(`${tableName(table)} is left out: it has no changelog that the files name.`)
+    else if (table.state === 'readable' && table.replay) return true
+    else context.note(`${storeName(table)} is left out: a replay of this ${table.kind} store need not equal it.`)
     return false
   })
 }
@@ -95,13 +85,12 @@ class Comparison {
   async compare(table: Table): Promise<TableDiff & Unchecked> {
     const {application, store, partition} = table
     const found = {added: 0, removed: 0, changed: 0, notCheckable: 0, notCheckableKeys: []}
-    const log = new KeyOrderedLog(`Reading the changelog of ${tableName(table)}`, this.context)
+    let replay: Replay | undefined
     let error: TableDiff['error']
     try {
       if (table.state === 'failed') throw table.error
-      const trust = {times: true, absence: true}
-      for (const position of table.changelog ?? []) await this.read(table, position, log, trust)
-      await this.match(table, log, trust, found)
+      if (table.state === 'readable') replay = await table.replay?.(this.broker, this.context)
+      if (replay) await this.match(table, replay, found)
     } catch (cause) {
       const failure = survivable(cause)
       // Each table would wait for a dead broker in turn.
@@ -109,38 +98,29 @@ class Comparison {
       this.context.fail(failure)
       error = {code: failure.code, message: failure.message}
     } finally {
-      log.close()
+      replay?.close()
     }
     return {application, store, partition, ...found, offsetChanges: [], error}
   }
 
-  private async read(table: Table, position: ChangelogPosition, log: KeyOrderedLog, trust: Trust): Promise<void> {
-    const {start, next} = await rangeAround(this.broker, position, tableName(table))
-    if (start > 0) this.context.warn(`${partitionName(position)} no longer has its records before offset ${start}.`)
-    const applied = await log.add(this.broker.read({...position, from: start, to: next}), next - start)
-    // Asked again: whatever made compaction remove a record during that read lies before the new end.
-    const {stable, end} = await rangeAround(this.broker, position, tableName(table))
-    const later = await log.add(this.broker.read({...position, from: next, to: stable}), stable - next, true)
-    // A running store may have flushed the writes of a transaction that is still open.
-    await log.add(this.broker.read({...position, from: stable, to: end}, {uncommitted: true}), end - stable, true)
-    // An application may take the time of an input record from its content.
-    trust.times &&= position.role === 'own' && !applied.isRestamped
-    // Compaction drops a later delete in the end, with all that went before it.
-    trust.absence &&= !later.hasGaps
-  }
-
-  private async match(table: Table, log: KeyOrderedLog, trust: Trust, found: Counts & Unchecked): Promise<void> {
+  private async match(table: Table, replay: Replay, found: Counts & Unchecked): Promise<void> {
     const {application, store, partition} = table
-    let decoder: RowDecoder | undefined
-    for await (const keys of log.join(scanTable(table, {}), `Comparing ${tableName(table)}`, {lastOnly: true})) {
-      const unchecked = keys.filter((key) => !isCheckable(key, trust))
-      const differences = keys.flatMap((key) => (isCheckable(key, trust) ? differenceOf(key, table, trust) : []))
+    const progress = this.context.progress(`Comparing ${tableName(table)}`, 'records')
+    let used: RowDecoder | undefined
+    const decoderOf = async (): Promise<RowDecoder> => (used ??= new RowDecoder(table, await this.choice.of(table)))
+    const [before, after] = [table, replay.table].map((side) => ({table: side, decoder: decoderOf}))
+    for await (const all of compareTables(before, after, {allVersions: false, progress})) {
+      this.context.signal.throwIfAborted()
+      const verdicts = groupBy(all, (difference) => replay.judge(difference))
+      const [differences, unchecked] = [verdicts.get('different') ?? [], verdicts.get('not-checkable') ?? []]
       found.notCheckable += unchecked.length
       for (const difference of differences) found[changeOf(difference)]++
-      const named = unchecked.slice(0, KEYS_NAMED - found.notCheckableKeys.length).map(({id}) => bytesOf(id))
+      const named = unchecked
+        .slice(0, KEYS_NAMED - found.notCheckableKeys.length)
+        .map((rows) => (rows.before ?? rows.after)!.key)
       const shown = differences.slice(0, this.rowsWanted)
       if (named.length + shown.length === 0) continue
-      decoder ??= new RowDecoder(table, await this.choice.of(table))
+      const decoder = await decoderOf()
       const codec = decoder.codecs.key
       await codec.prepare?.(named)
       found.notCheckableKeys.push(...named.map((key) => codec.decode(key) ?? undecoded(key)))
@@ -150,27 +130,7 @@ class Comparison {
       const decoders = {before: decoder, after: decoder}
       await this.request.onRows(await decodeDifferences({application, store, partition}, shown, decoders))
     }
-    decoder?.reportMisfits(this.context)
+    progress.finish()
+    used?.reportMisfits(this.context)
   }
-}
-
-function isCheckable({writes}: KeyWrites, trust: Trust): boolean {
-  return writes.length > 0 ? !writes[0].isLater : trust.absence
-}
-
-function differenceOf({id, stored, writes}: KeyWrites, {kind}: Table, trust: Trust): Difference | [] {
-  const {value = null, timestamp = -1} = writes.at(0) ?? {}
-  if (value === null) return stored ? {before: stored} : []
-  const time = trust.times && timestamp >= 0 ? timestamp : null
-  if (stored?.value.toString('latin1') === value && timesAgree(stored.timestamp, time)) return []
-  const after: StateRecord = {
-    key: bytesOf(id),
-    value: bytesOf(value),
-    timestamp: kind === 'timestamped' ? time : undefined,
-  }
-  return {before: stored, after}
-}
-
-function bytesOf(text: string): Buffer {
-  return Buffer.from(text, 'latin1')
 }

@@ -3,6 +3,7 @@ import {COMPACTION_LAG, type LogRecord, type TopicDescription} from '../../../mo
 import type {Kind} from '../../../model/table.js'
 import {KEY_SCHEMAS, type KeySchema} from '../records/segmented.js'
 import type {Shape} from './likeness.js'
+import {isJoinBuffer} from '../changelog.js'
 
 /** How a changelog's records are to be read. */
 export interface LogFormat extends Shape {
@@ -34,8 +35,6 @@ const END_OF_TIME = 2 ** 48
 const LONG_SESSION_MS = 10 * 365 * DAY
 const PLAIN_STORES = /^KSTREAM-OUTERSHARED-|^KTABLE-SUPPRESS-|-(left|outer)-shared-join-store$/
 const TIMESTAMPED_STORES = /STATE-STORE-\d{10}$|-subscription-store$/
-/** The grace buffer of a stream-table join, which logs its keys as it stores them, and more than its values. */
-export const JOIN_BUFFER = /-Buffer$/
 
 export async function judgeFormat(evidence: Evidence): Promise<LogFormat> {
   const {store, topic, like, wanted} = evidence
@@ -45,7 +44,7 @@ export async function judgeFormat(evidence: Evidence): Promise<LogFormat> {
   const hasTimestamps = kind === 'window' ? !keepsDuplicates : kind === 'timestamped' || kind === 'versioned'
   const format = {kind, doubt, hasTimestamps, hasHeaders: false, ...like}
   if (kind === 'versioned') return {...format, retention: retentionIn(topic.overrides[COMPACTION_LAG])}
-  if (kind === 'window' && JOIN_BUFFER.test(store)) return {...format, keys: TIME_ORDERED_WINDOW}
+  if (isJoinBuffer({store, kind})) return {...format, keys: TIME_ORDERED_WINDOW}
   if (kind !== 'window' && kind !== 'session') return format
   const retention = retentionIn(topic.overrides['retention.ms'])
   return {...format, keys: kind === 'window' ? WINDOW : SESSION, retention, keepsDuplicates}

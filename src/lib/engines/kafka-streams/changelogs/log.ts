@@ -15,13 +15,18 @@ import {StatectlError} from '../../../model/errors.js'
 /** One partition of a changelog, as it was when the location was opened. */
 export type Log = TopicPartition & LogRange
 
-export type Traits = Pick<LogPage, 'hasGaps' | 'isRestamped'>
+export interface Reader {
+  readonly broker: Broker
+  readonly context: Context
+}
+
+type Traits = Pick<LogPage, 'hasGaps' | 'isRestamped'>
 
 const SAMPLE = {records: 200, bytes: 1 << 20, pages: 200}
 
 /** With progress, and until Ctrl-C. */
 export async function readSpan(
-  {broker, context}: {broker: Broker; context: Context},
+  {broker, context}: Reader,
   span: LogSpan,
   take: (records: LogRecords) => void,
   options?: ReadOptions,
@@ -43,11 +48,7 @@ export async function readSpan(
 }
 
 /** All that was committed when the location was opened, as far as the broker still has it. */
-export async function readLog(
-  source: {broker: Broker; context: Context},
-  log: Log,
-  take: (records: LogRecords) => void,
-): Promise<void> {
+export async function readLog(source: Reader, log: Log, take: (records: LogRecords) => void): Promise<void> {
   if (log.stable <= log.start) return
   const {start} = await rangeNow(source.broker, log)
   const {hasGaps} = await readSpan(source, {...log, from: start, to: log.stable}, take)

@@ -1,19 +1,16 @@
 import {partitionOf} from '../../../broker/partitioner.js'
 import {formatDuration} from '../../../bytes/times.js'
 import {toBatches} from '../../../model/batch-builder.js'
-import type {Broker, LogRecord} from '../../../model/changelog.js'
+import type {LogRecord} from '../../../model/changelog.js'
 import {mapConcurrently} from '../../../model/collections.js'
-import type {Context} from '../../../model/context.js'
 import type {RecordBatch} from '../../../model/records.js'
 import {tableName, type ScanQuery, type TableId} from '../../../model/table.js'
 import {Fold} from './fold.js'
 import type {LogFormat} from './format.js'
-import {readLog, sampleLog, type Log} from './log.js'
+import {readLog, sampleLog, type Log, type Reader} from './log.js'
 
 /** What the stores of one open location share. */
-export interface Source {
-  readonly broker: Broker
-  readonly context: Context
+export interface Source extends Reader {
   readonly application: string
   readonly showsExpired: boolean
 }

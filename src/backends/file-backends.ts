@@ -9,9 +9,16 @@ export const FILE_BACKEND_NAMES = ['sqlite', 'mmap'] as const
 export type FileBackendName = (typeof FILE_BACKEND_NAMES)[number]
 const DEFAULT_BACKEND: FileBackendName = 'sqlite'
 
+export interface Cut {
+  readonly before: Buffer
+  readonly rows: number
+}
+
 export interface FileBackend extends Backend, BatchSource {
   /** From 0 to 1: how much of the file holds nothing. */
   freeShare(): number
+  /** Keys that cut a space about every `rows` rows, each with the exact count since the last. It fetches no rows. */
+  cuts(space: number, rows: number): Iterable<Cut>
   /** As `check`, for all that a write may touch. */
   checkAll?(): void
 }

@@ -5,9 +5,10 @@ import {damaged, messageOf, StatectlError} from '../../lib/model/errors.js'
 import type {RecordBatch} from '../../lib/model/records.js'
 import {nativeModule} from '../../lib/system/native.js'
 import type {Backend, BackendEntry, BackendRange, FileBackendOptions} from '../backend.js'
+import type {Cut} from '../file-backends.js'
 import {PageChecker} from './check.js'
 import {PAGE_BYTES, SPACE_BYTES} from './layout.js'
-import {scanLeaves} from './leaf-scan.js'
+import {cutLeaves, scanLeaves} from './leaf-scan.js'
 import {shareFile} from './sharing.js'
 
 const lmdb = nativeModule<typeof Lmdb>('lmdb', 'An mmap store')
@@ -103,6 +104,11 @@ export class MmapBackend implements Backend {
   batches(space: number, range: BackendRange): Iterable<RecordBatch> | undefined {
     const {from, before} = boundsOf(space, range)
     return this.checksView ? scanLeaves(this.checker!, from, before) : undefined
+  }
+
+  cuts(space: number, rows: number): Iterable<Cut> {
+    const {from, before} = boundsOf(space, {})
+    return this.checksView ? cutLeaves(this.checker!, from, before, rows) : []
   }
 
   begin(): void {

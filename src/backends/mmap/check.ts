@@ -78,6 +78,12 @@ export class PageChecker {
     return this.readNodes(number, 1, into)
   }
 
+  /** From its header alone. */
+  countInLeaf(number: number): number {
+    const header = this.readPage(number, PAGE.leaf, HEADER_BYTES).bytes
+    return header.readUInt16LE(HEADER_BYTES - 4) >> 1
+  }
+
   /** A value of a leaf that was read. */
   readOverflow(first: number, bytes: number): Buffer {
     return this.read(first, HEADER_BYTES + bytes).subarray(HEADER_BYTES)

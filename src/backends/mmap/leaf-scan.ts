@@ -1,7 +1,8 @@
 import {NODE, u64, type Page} from '../../lib/bytes/lmdb.js'
 import {compareBytes} from '../../lib/model/bytes.js'
 import {BatchBuilder} from '../../lib/model/batch-builder.js'
-import type {RecordBatch} from '../../lib/model/records.js'
+import {keyAt, type RecordBatch} from '../../lib/model/records.js'
+import type {Cut} from '../file-backends.js'
 import type {PageChecker} from './check.js'
 import {NODE_BYTES, PAGE_BYTES, SPACE_BYTES} from './layout.js'
 
@@ -24,6 +25,21 @@ export function* scanLeaves(checker: PageChecker, from: Buffer, before: Buffer):
     const {batch, overflowing} = entriesIn(data, leaves, from, before)
     if (overflowing.size > 0) yield* withOverflow(batch, overflowing, checker)
     else if (batch.count > 0) yield batch
+  }
+}
+
+/** As `FileBackend.cuts`, at the starts of leaves. */
+export function* cutLeaves(checker: PageChecker, from: Buffer, before: Buffer, wanted: number): Generator<Cut> {
+  let rows: number | undefined
+  for (const number of checker.leavesOf({from, before})) {
+    if (rows !== undefined && rows < wanted) {
+      rows += checker.countInLeaf(number)
+      continue
+    }
+    const data = Buffer.allocUnsafe(PAGE_BYTES)
+    const {batch} = entriesIn(data, [checker.readLeaf(number, data)], from, before)
+    if (rows !== undefined && batch.count > 0) yield {before: Buffer.from(keyAt(batch, 0)), rows}
+    rows = batch.count
   }
 }
 

@@ -14,6 +14,7 @@ import {
   type BackendRange,
   type FileBackendOptions,
 } from '../backend.js'
+import type {Cut} from '../file-backends.js'
 import {packedSelect, unpack, type PackedPage} from './packed-page.js'
 
 export const PAGE_BYTES = 4096
@@ -82,6 +83,16 @@ export class SqliteBackend implements Backend {
       if (batch.count < limit) return
       range = rangeAfter(range, keyAt(batch, batch.count - 1))
       limit = limitAfter(batch.count, batch.values.length)
+    }
+  }
+
+  *cuts(space: number, rows: number): Generator<Cut> {
+    const sql = 'SELECT key FROM records WHERE space = ? AND key >= ? ORDER BY key LIMIT 1 OFFSET ?'
+    for (let from = EMPTY; ; ) {
+      const before = this.attempt(() => this.statement(sql).pluck().get(space, from, rows))
+      if (!(before instanceof Buffer)) return
+      yield {before, rows}
+      from = before
     }
   }
 

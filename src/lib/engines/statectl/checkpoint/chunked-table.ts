@@ -1,7 +1,7 @@
 import {createHash} from 'node:crypto'
 import {sum} from '../../../model/quantities.js'
 import {filterRecords, isDelete, pickRecords, type RecordBatch} from '../../../model/records.js'
-import type {KeyRun, ScanQuery, Table} from '../../../model/table.js'
+import type {KeyRun, ScanQuery, Split, Table} from '../../../model/table.js'
 import {tableDescribed} from '../../../rewrite/storable.js'
 import {decodeChunk} from './chunk-format.js'
 import {parseObjectName} from './layout.js'
@@ -10,8 +10,8 @@ import {readAhead, type ObjectReader} from './object-reader.js'
 
 const CHUNKS_AHEAD = 8
 
-/** A table that a checkpoint holds as records. */
-export function chunkedTable(stored: StoredTable, objects: ObjectReader): Table {
+/** A table that a checkpoint holds as records. `isShared`: several threads may read it. */
+export function chunkedTable(stored: StoredTable, objects: ObjectReader, isShared = false): Table {
   const {kind, order, chunks = []} = stored
   // The same bytes mean the same records only under the same kind and encodings.
   const meaning = [kind, stored.keyEncoding, stored.valueEncoding].join()
@@ -30,8 +30,21 @@ export function chunkedTable(stored: StoredTable, objects: ObjectReader): Table 
       for (const chunk of chunks) hash.update(runOf(chunk).digest)
       return `checkpoint:${hash.digest('hex')}`
     },
+    view: async () => (isShared ? chunks.map(({object}) => object).join() : undefined),
+    splits: async (bytes) => (isShared ? splitChunks(chunks, bytes) : []),
     keyRuns: order === 'key' ? async () => chunks.map(runOf) : undefined,
   }
+}
+
+function splitChunks(chunks: readonly Chunk[], bytes: number): Split[] {
+  const splits: Split[] = []
+  let [first, gathered] = [0, 0]
+  for (const [index, chunk] of chunks.entries()) {
+    if ((gathered += chunk.bytes) < bytes && index + 1 < chunks.length) continue
+    splits.push({parts: [first, index + 1]})
+    ;[first, gathered] = [index + 1, 0]
+  }
+  return splits
 }
 
 async function* scanChunks(
@@ -39,8 +52,8 @@ async function* scanChunks(
   query: ScanQuery,
   objects: ObjectReader,
 ): AsyncGenerator<RecordBatch> {
-  const {from, to, reverse, allVersions, deletes} = query
-  const wanted = chunks.filter((chunk) => {
+  const {from, to, reverse, allVersions, deletes, split} = query
+  const wanted = chunks.slice(...(split?.parts ?? [])).filter((chunk) => {
     const {firstKey, lastKey} = boundsOf(chunk)
     return !(from && lastKey.compare(from) < 0) && !(to && firstKey.compare(to) > 0)
   })

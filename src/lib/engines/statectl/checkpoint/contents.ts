@@ -28,7 +28,7 @@ export async function openContents(manifest: Manifest, inside: Inside, options: 
   const {objects, location, remote} = inside
   const {files, createdAt, source, offsets} = manifest
   if (!files) {
-    const tables = manifest.tables.map((table) => chunkedTable(table, objects))
+    const tables = manifest.tables.map((table) => chunkedTable(table, objects, !remote))
     return {engine: source.engine, location, tables, offsets: offsets.length > 0 ? offsets : undefined}
   }
   const tree = new FileTree({location, createdAt}, files, objects, remote)

@@ -11,6 +11,8 @@ const ATTEMPTS = 5
 
 /** A fixed view of the committed data, which never holds a writer up. */
 export interface DataView extends OpenData {
+  /** Set where the files are read in place, and equal for two views of the same ones. */
+  readonly identity?: string
   readonly close: () => void
 }
 
@@ -63,7 +65,7 @@ function viewInPlace(dataDirectory: string): DataView | undefined {
   const wasExchanged = (): boolean => statSync(dataDirectory).ino !== inode
   try {
     const data = openData(dataDirectory, {mode: 'read'})
-    if (!wasExchanged()) return {...data, close: () => data.backend.close()}
+    if (!wasExchanged()) return {...data, identity: `inode ${inode}`, close: () => data.backend.close()}
     data.backend.close()
   } catch (error) {
     if (!wasExchanged()) throw error

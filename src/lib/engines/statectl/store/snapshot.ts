@@ -26,9 +26,12 @@ export async function openStores(root: Location): Promise<Snapshot | undefined> 
   const location = root.toString()
   const [files, live, jobs] = await Promise.all([dataFiles(data), readPublishedMetrics(root), jobsAt(root)])
   const view = data.localPath === undefined ? await download(data, files) : viewData(data.localPath)
-  const {backend, catalog} = view
+  const {backend, catalog, identity} = view
   const bytes = sum(files, (file) => (file.name === FORMAT_FILE ? 0 : file.bytes))
-  const tables = withMetrics(storeTables({backend, now: Date.now(), address: location}, catalog.entries, bytes), live)
+  const tables = withMetrics(
+    storeTables({backend, now: Date.now(), address: location, identity}, catalog.entries, bytes),
+    live,
+  )
   return {
     engine: 'statectl',
     location,

@@ -2,11 +2,12 @@ import {setImmediate as nextTurn} from 'node:timers/promises'
 import {type Backend, type BackendEntry, type BackendRange, batchesOf} from '../../../../backends/backend.js'
 import type {FileBackend} from '../../../../backends/file-backends.js'
 import {BatchBuilder} from '../../../model/batch-builder.js'
-import {compareBytes} from '../../../model/bytes.js'
+import {compareBytes, EMPTY} from '../../../model/bytes.js'
 import {damaged} from '../../../model/errors.js'
+import {stringifyJson} from '../../../model/json.js'
 import {formatCount, sum} from '../../../model/quantities.js'
 import {keyAt, valueAt, type RecordBatch} from '../../../model/records.js'
-import {type ReadableTable, type ScanQuery, tableName} from '../../../model/table.js'
+import {type ReadableTable, type ScanQuery, type Split, tableName} from '../../../model/table.js'
 import {tableDescribed} from '../../../rewrite/storable.js'
 import {type CatalogEntry, describeEntry} from './format/catalog.js'
 import {decodeExtras, type Extras} from './format/extras.js'
@@ -19,6 +20,8 @@ export interface TableSource {
   /** Entries past their TTL at this time are left out. */
   readonly now: number
   readonly address: string
+  /** Names the files, where another thread can open the same ones. */
+  readonly identity?: string
 }
 
 /** The tables share one file, so each is given a part of its bytes in proportion to its rows. */
@@ -38,24 +41,42 @@ export function storeTable(source: TableSource, entry: CatalogEntry, diskBytes =
     order: entry.isList || kind === 'window' || kind === 'session' ? 'stored' : 'key',
     facts: {...described.facts, keptOldBytes: entry.kept?.totals.bytes},
     scan: (query) => scanRows(source, rows, query),
+    // Another thread would judge what has expired by a later time.
+    view: async () => (source.identity && entry.settings.ttl === undefined ? `${source.identity} ${stringifyJson(entry)}` : undefined),
+    splits: async (bytes) => (source.identity ? splitRows(source, rows, bytes) : []),
     estimate: async () => ({records: totals.records, deadShare: source.backend.freeShare?.()}),
   }
 }
 
+/** Each says how many rows it holds, so that the count of the whole is still checked. */
+function splitRows({backend}: TableSource, {space, totals}: TableRows, bytes: number): Split[] {
+  const splits: Split[] = []
+  let [from, left]: [Buffer, number] = [EMPTY, totals.rows]
+  for (const {before, rows} of backend.cuts?.(space, Math.ceil((totals.rows * bytes) / totals.bytes)) ?? []) {
+    // Only a damaged tree gives such a cut.
+    if (rows >= left || before.compare(from) <= 0) break
+    splits.push({from, before, rows})
+    ;[from, left] = [before, left - rows]
+  }
+  return [...splits, {from, rows: left}]
+}
+
 async function* scanRows(source: TableSource, rows: TableRows, query: ScanQuery): AsyncGenerator<RecordBatch> {
-  const range = {...rangeOf(rows, query), reverse: query.reverse}
+  const {split, reverse} = query
+  const range = {...(split ?? rangeOf(rows, query)), reverse}
+  const committed = split?.rows ?? rows.totals.rows
   const decode = decoderFor(source, rows, query, range)
   let seen = 0
   for (const stored of batchesOf(source.backend, rows.space, range)) {
     seen += stored.count
     // Also stops a damaged tree from leading round in a circle.
-    if (seen > rows.totals.rows) break
+    if (seen > committed) break
     const batch = decode(stored)
     if (batch.count > 0) yield batch
     // Nothing here waits for the disk, so Ctrl-C would otherwise not be heard.
     await nextTurn()
   }
-  if (seen > rows.totals.rows || (!range.from && !range.before && seen < rows.totals.rows)) {
+  if (seen > committed || ((split || (!range.from && !range.before)) && seen < committed)) {
     const count = formatCount(rows.totals.rows)
     throw damaged(source.address, `${tableName(rows.entry)} does not hold the ${count} rows that were committed to it`)
   }

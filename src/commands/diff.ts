@@ -24,7 +24,10 @@ With --changelog and one location, the store is "before" and its changelog, up t
     after: Args.string({description: 'The later location', ignoreStdin: true}),
   }
   static override flags = {
-    summary: Flags.boolean({summary: 'Only the counts, per store', exclusive: ['format', 'limit']}),
+    summary: Flags.boolean({
+      summary: 'Only the counts per store, and the keys that grew',
+      exclusive: ['format', 'limit'],
+    }),
     'all-versions': Flags.boolean({summary: 'Compare the history of versioned stores too'}),
     changelog: Flags.boolean({
       summary: 'Compare key-value stores with their changelogs on the broker',
@@ -72,6 +75,7 @@ With --changelog and one location, the store is "before" and its changelog, up t
     const request = {
       allVersions: flags['all-versions'],
       codecs: codecSettings(flags, this.configFile),
+      weighsKeys: flags.summary,
       limit,
       onRows,
       lines,

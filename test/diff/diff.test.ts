@@ -18,7 +18,13 @@ async function compare(before: Table[] | Snapshot, after: Table[] | Snapshot, op
   const rows: DiffRow[] = []
   const context = recordingContext()
   const onRows = (more: readonly DiffRow[]) => void rows.push(...more)
-  const report = await diffSnapshots(a, b, {shard}, {allVersions, codecs, limit: Infinity, onRows}, context)
+  const report = await diffSnapshots(
+    a,
+    b,
+    {shard},
+    {allVersions, codecs, limit: Infinity, onRows, weighsKeys: true},
+    context,
+  )
   return {...report, rows, failures: context.failures}
 }
 
@@ -245,5 +251,45 @@ describe('tables', () => {
       'removed k0 a undefined',
       'removed k2 a undefined',
     ])
+  })
+})
+
+describe('growth by key', () => {
+  const entries = (key: string, count: number) =>
+    Array.from({length: count}, (_, index) => record(key, 'vv', {mapKey: `m${index}`}))
+  const visitors = (count: number) => Array.from({length: count}, (_, index) => record(`anon:${index}`, 'v'))
+
+  it('is what a key or prefix gained, less what it lost', async () => {
+    const before = [
+      ...entries('bot', 2),
+      ...entries('shrinks', 5),
+      record('swells', 'v'),
+      record('same', 'a'),
+      ...visitors(2),
+    ]
+    const after = [
+      ...entries('bot', 9),
+      ...entries('shrinks', 1),
+      record('swells', 'v'.repeat(21)),
+      record('same', 'b'),
+      ...visitors(5),
+    ]
+    const {tables} = await compare([tableOf(before, {order: 'none'})], [tableOf(after, {order: 'none'})])
+    expect(tables[0].grownKeys).toEqual([
+      {key: 'bot', records: 7, bytes: 7 * 'botm1vv'.length},
+      {key: 'swells', records: 0, bytes: 20},
+      ...[2, 3, 4].map((index) => ({key: `anon:${index}`, records: 1, bytes: 7})),
+    ])
+    expect(tables[0].grownPrefixes).toEqual([{prefix: 'anon:', records: 3, bytes: 21}])
+  })
+
+  it('knows a key by its decoded form where the sides encode it differently', async () => {
+    const before = tableOf([record('bot', 'v', {mapKey: 'a'})], {order: 'none'})
+    const after = tableOf(
+      ['b', 'c', 'd'].map((mapKey) => record('"bot"', 'v', {mapKey})),
+      {order: 'none', keyCodec: jsonCodec},
+    )
+    const {tables} = await compare([before], [after])
+    expect(tables[0].grownKeys).toEqual([{key: 'bot', records: 2, bytes: 3 * 7 - 5}])
   })
 })

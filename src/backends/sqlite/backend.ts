@@ -88,7 +88,7 @@ export class SqliteBackend implements Backend {
 
   *cuts(space: number, rows: number): Generator<Cut> {
     const sql = 'SELECT key FROM records WHERE space = ? AND key >= ? ORDER BY key LIMIT 1 OFFSET ?'
-    for (let from = EMPTY; ; ) {
+    for (let from = EMPTY; ;) {
       const before = this.attempt(() => this.statement(sql).pluck().get(space, from, rows))
       if (!(before instanceof Buffer)) return
       yield {before, rows}

@@ -7,8 +7,10 @@ import type {Access} from '../open/access.js'
 import {codecNamesOf} from '../pieces/pinned-codecs.js'
 import {PinnedTables} from '../pieces/reopening.js'
 import {CodecChoice} from '../records/codec-choice.js'
+import type {ComparedTable} from './compare-tables.js'
 import type {DiffRequest} from './diff.js'
 import type {DiffSetup} from './diff.thread.js'
+import {growthByKey, type KeyGrowth, mergeGains, newGains} from './growth.js'
 import type {TablePair} from './pairing.js'
 import {
   compared,
@@ -26,6 +28,7 @@ import {decodeDifferences, opaqueRow} from './rows.js'
 
 export interface PairResult {
   readonly counts: Counts
+  growth?: KeyGrowth
   error?: StatectlError
 }
 
@@ -35,6 +38,7 @@ export class Comparison {
   private rowsWanted: number
   /** Of the pair whose turn it is, once it has shown a row. */
   private decoders: Decoders | undefined
+  private gains = newGains()
 
   /** `accesses` are what each snapshot was opened with. Without them no other thread opens it. */
   constructor(
@@ -48,7 +52,8 @@ export class Comparison {
   }
 
   async compare(pairs: readonly TablePair[]): Promise<PairResult[]> {
-    const results = pairs.map((): PairResult => ({counts: {added: 0, removed: 0, changed: 0}}))
+    const growth = this.request.weighsKeys ? {grownKeys: [], grownPrefixes: []} : undefined
+    const results = pairs.map((): PairResult => ({counts: {added: 0, removed: 0, changed: 0}, growth}))
     const progress = this.context.progress('Comparing', 'records')
     for await (const {piece, items} of inThreads({...(await this.job(pairs)), progress}, this.context)) {
       const result = results[piece.pair]
@@ -57,11 +62,13 @@ export class Comparison {
         if (isOpaque(pairs[piece.pair])) await this.reportOpaque(pairs[piece.pair], result.counts)
         else for await (const finding of items) await this.take(finding, piece, result.counts)
         if (!piece.isLast) continue
+        if (this.request.weighsKeys) result.growth = await growthByKey(this.gains, this.comparedIn(piece))
         for (const decoder of Object.values(this.decoders ?? {})) decoder?.reportMisfits(this.context)
       } catch (cause) {
         this.context.fail((result.error = survivable(cause)))
       }
       this.decoders = undefined
+      this.gains = newGains()
     }
     progress.finish()
     return results
@@ -69,8 +76,8 @@ export class Comparison {
 
   private async job(pairs: readonly TablePair[]): Promise<Job<DiffSetup, PairPiece, Finding>> {
     const {sides, accesses, context} = this
-    const {allVersions, limit, lines, codecs} = this.request
-    const request = {allVersions, limit, format: limit === Infinity ? lines?.format : undefined}
+    const {allVersions, limit, lines, codecs, weighsKeys} = this.request
+    const request = {allVersions, limit, weighsKeys, format: limit === Infinity ? lines?.format : undefined}
     const {pieces, bytes} = await this.plan(pairs, request)
     const isShared = accesses !== undefined && isWorthSharing(bytes, context)
     const pinned = await Promise.all(
@@ -116,21 +123,24 @@ export class Comparison {
   }
 
   private async take(
-    {counts, differences = [], lines, misfits}: Finding,
+    {counts, differences = [], lines, gains, misfits}: Finding,
     piece: PairPiece,
     totals: Counts,
   ): Promise<void> {
     for (const change of ['added', 'removed', 'changed'] as const) totals[change] += counts?.[change] ?? 0
+    if (gains) mergeGains(this.gains, gains)
     if (lines !== undefined) await this.request.lines?.print(lines)
     const shown = differences.slice(0, this.rowsWanted)
     if (shown.length === 0 && !misfits) return
-    const [before, after] = piece.tables.map((index, side) =>
-      index === undefined ? undefined : compared(this.sides[side], index),
-    )
+    const [before, after] = this.comparedIn(piece)
     const decoders = (this.decoders ??= await decodersOf(before, after, this.context))
     misfits?.forEach((found, side) => found && [decoders.before, decoders.after][side]?.addMisfits(found))
     this.rowsWanted -= shown.length
     if (shown.length > 0) await this.request.onRows(await decodeDifferences(piece.id, shown, decoders))
+  }
+
+  private comparedIn({tables}: PairPiece): (ComparedTable | undefined)[] {
+    return tables.map((index, side) => (index === undefined ? undefined : compared(this.sides[side], index)))
   }
 
   private async reportOpaque({id, before, after}: TablePair, counts: Counts): Promise<void> {

@@ -8,6 +8,7 @@ import {openSelection} from '../open/open.js'
 import {requireMatches} from '../open/selection.js'
 import type {CodecSettings} from '../records/codec-choice.js'
 import {Comparison, type PairResult} from './comparison.js'
+import type {KeyGrowth} from './growth.js'
 import type {LineFormat} from './lines.js'
 import {pairTables, type TablePair} from './pairing.js'
 import type {Counts} from './pieces.js'
@@ -25,6 +26,8 @@ import {
 export interface DiffRequest {
   readonly allVersions: boolean
   readonly codecs: CodecSettings
+  /** Also tells which keys and prefixes grew. */
+  readonly weighsKeys?: boolean
   /** How many differences to decode and hand to `onRows`. All are counted. */
   readonly limit: number
   onRows(rows: readonly DiffRow[]): Promise<void> | void
@@ -34,7 +37,7 @@ export interface DiffRequest {
 
 export type {Counts}
 
-export interface TableDiff extends TableId, Counts {
+export interface TableDiff extends TableId, Counts, Partial<KeyGrowth> {
   readonly onlyIn?: 'before' | 'after'
   readonly offsetChanges: readonly OffsetChange[]
   /** The records differ although the offsets are equal: one of the two copies is wrong. */
@@ -123,11 +126,12 @@ function typeChanges({id, before, after}: TablePair): StructureChange[] {
   return [{change: 'changed', name: tableName(id), property: 'types', before: before.types, after: after.types}]
 }
 
-function tableDiff({id, before, after}: TablePair, {counts, error: failure}: PairResult): TableDiff {
+function tableDiff({id, before, after}: TablePair, {counts, growth, error: failure}: PairResult): TableDiff {
   const error = failure && {code: failure.code, message: failure.message}
-  if (!before || !after) return {...id, ...counts, onlyIn: before ? 'before' : 'after', offsetChanges: [], error}
+  if (!before || !after)
+    return {...id, ...counts, onlyIn: before ? 'before' : 'after', offsetChanges: [], ...growth, error}
   const moved = offsetChanges(before.offsets, after.offsets)
   const isLevel = moved.length === 0 && before.offsets.some(({offset}) => offset >= 0)
   const diverged = isLevel && counts.added + counts.removed + counts.changed > 0
-  return {...id, ...counts, offsetChanges: moved, diverged: diverged || undefined, error}
+  return {...id, ...counts, offsetChanges: moved, diverged: diverged || undefined, ...growth, error}
 }

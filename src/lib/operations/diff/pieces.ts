@@ -7,6 +7,7 @@ import {noteGuess} from '../records/query.js'
 import {type Misfits, RowDecoder} from '../records/row-decoder.js'
 import {canCompareByRange, type ComparedTable, compareTables, haveSameFingerprint} from './compare-tables.js'
 import type {Difference} from './difference.js'
+import {type Gains, GrowthScale} from './growth.js'
 import {diffLines, type LineFormat} from './lines.js'
 import type {TablePair} from './pairing.js'
 import {type Change, changeOf, decodeDifferences} from './rows.js'
@@ -33,12 +34,15 @@ export interface PieceRequest {
   readonly limit: number
   /** In place of that, it decodes and prints them all. */
   readonly format?: LineFormat
+  readonly weighsKeys?: boolean
 }
 
 export interface Finding {
   readonly counts?: Counts
   readonly differences?: readonly Difference[]
   readonly lines?: string
+  /** At the end of a piece. */
+  readonly gains?: Gains
   /** Of each side, at the end of a piece. */
   readonly misfits?: readonly (Misfits | undefined)[]
 }
@@ -66,12 +70,13 @@ export async function splitsOfPair(
 export async function* comparePiece(
   sides: readonly Side[],
   {id, tables, split}: PairPiece,
-  {allVersions, limit, format}: PieceRequest,
+  {allVersions, limit, format, weighsKeys}: PieceRequest,
   context: Context,
 ): AsyncGenerator<Finding> {
   const [before, after] = tables.map((index, side) => (index === undefined ? undefined : compared(sides[side], index)))
   const progress = context.progress('Comparing', 'records')
   let decoders: Decoders | undefined
+  let scale: GrowthScale | undefined
   for await (const differences of compareTables(before, after, {
     allVersions,
     split,
@@ -82,6 +87,8 @@ export async function* comparePiece(
     if (differences.length === 0) continue
     const counts: Counts = {added: 0, removed: 0, changed: 0}
     for (const difference of differences) counts[changeOf(difference)]++
+    if (weighsKeys) scale ??= await GrowthScale.of([before, after])
+    if (scale) for (const difference of differences) scale.add(difference)
     if (format) {
       yield {counts}
       decoders ??= await decodersOf(before, after, context)
@@ -90,6 +97,7 @@ export async function* comparePiece(
     limit = Math.max(limit - differences.length, 0)
   }
   progress.finish()
+  if (scale) yield {gains: scale.finish()}
   if (decoders) yield {misfits: [decoders.before?.misfits, decoders.after?.misfits]}
 }
 

@@ -7,7 +7,9 @@ import type {ChangelogDiffReport} from '../../operations/diff/changelog.js'
 import type {DiffReport, TableDiff} from '../../operations/diff/diff.js'
 import type {Change, DiffRow, DiffSide} from '../../operations/diff/rows.js'
 import type {OffsetChange, StructureChange} from '../../operations/diff/structure.js'
-import {printable, type Style} from '../terminal.js'
+import {HEAVIEST_SHOWN} from '../../operations/weights/key-scale.js'
+import {heaviest} from '../../operations/weights/ranking.js'
+import {paint, printable, type Style} from '../terminal.js'
 import {textTable, type Column} from '../text-table.js'
 import {IDENTITY_COLUMNS, tablePerStore} from './records.js'
 import {tableIdColumns} from './tables.js'
@@ -79,7 +81,42 @@ export function diffSummaryView(report: DiffReport): string {
       cell: ({tables}) => tables.find(({error}) => error)?.error?.code.toLowerCase(),
     },
   ])
-  return [...(stores.length > 0 ? [table, ''] : []), ...diffConclusion(report).map(printable)].join('\n')
+  const sections = [
+    stores.length > 0 && table,
+    growthTable(report.tables),
+    diffConclusion(report).map(printable).join('\n'),
+  ]
+  return sections.filter(Boolean).join('\n\n')
+}
+
+/** Of all stores. A key that gained one record is news only where nothing gained more. */
+function growthTable(tables: readonly TableDiff[]): string | false {
+  const keys = tables.flatMap((table) => table.grownKeys?.map((weight) => ({...table, ...weight})) ?? [])
+  const ofPartitions = tables.flatMap((table) => table.grownPrefixes?.map((weight) => ({...table, ...weight})) ?? [])
+  const prefixes = [...groupBy(ofPartitions, (row) => `${storeName(row)}\0${row.prefix}`).values()].map((same) => ({
+    ...same[0],
+    partition: null,
+    records: sum(same, ({records}) => records),
+    bytes: sum(same, ({bytes}) => bytes),
+  }))
+  const notable = keys.filter(({records}) => records !== 1)
+  const isAllOf = (key: (typeof keys)[number], {store, records, bytes}: (typeof prefixes)[number]): boolean =>
+    key.store === store && key.records === records && key.bytes === bytes
+  const rows = [
+    ...heaviest(notable.length + prefixes.length > 0 ? notable : keys, HEAVIEST_SHOWN),
+    ...heaviest(
+      prefixes.filter((prefix) => !keys.some((key) => isAllOf(key, prefix))),
+      HEAVIEST_SHOWN,
+    ),
+  ].sort((a, b) => b.bytes - a.bytes)
+  const doubt = '\nAmong this many keys, one whose records lie far apart may have grown by another amount.'
+  const table = textTable(rows, [
+    {title: 'grew by', align: 'right', cell: ({bytes}) => formatBytes(bytes)},
+    {title: 'records', align: 'right', cell: ({records}) => `${records > 0 ? '+' : ''}${formatCount(records)}`},
+    {title: 'key', cell: (row) => ('prefix' in row ? `${row.prefix}*` : valueCell(row.key))},
+    ...tableIdColumns(rows),
+  ])
+  return rows.length > 0 && table + (rows.some((row) => row.growthIsApproximate) ? paint('dim', doubt) : '')
 }
 
 /** All that the rows do not say, a sentence a line, ending in the totals. */

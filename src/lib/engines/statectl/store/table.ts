@@ -42,7 +42,8 @@ export function storeTable(source: TableSource, entry: CatalogEntry, diskBytes =
     facts: {...described.facts, keptOldBytes: entry.kept?.totals.bytes},
     scan: (query) => scanRows(source, rows, query),
     // Another thread would judge what has expired by a later time.
-    view: async () => (source.identity && entry.settings.ttl === undefined ? `${source.identity} ${stringifyJson(entry)}` : undefined),
+    view: async () =>
+      source.identity && entry.settings.ttl === undefined ? `${source.identity} ${stringifyJson(entry)}` : undefined,
     splits: async (bytes) => (source.identity ? splitRows(source, rows, bytes) : []),
     estimate: async () => ({records: totals.records, deadShare: source.backend.freeShare?.()}),
   }

@@ -3,22 +3,26 @@ import Database from 'better-sqlite3'
 import assert from 'node:assert/strict'
 import {createRequire} from 'node:module'
 import {join} from 'node:path'
-import {openState} from '../../dist/index.js'
+import {memoryBackend, openState} from '../../dist/index.js'
 
 const lmdb = createRequire(import.meta.url)('lmdb')
 
 const MOST_RECORDS = 1_000_000
+const MOST_IN_MEMORY = 100_000
 const LOOKUPS = 100_000
 const VALUE = Buffer.alloc(100, 'v')
 
 const keyOf = (index) => Buffer.from(`key-${String(index).padStart(12, '0')}`)
 
 export default async function (bench) {
-  const records = Math.min(bench.records, MOST_RECORDS)
-  const keys = Array.from({length: LOOKUPS}, (_, index) => keyOf((index * 2_654_435_761) % records))
-  const peers = {mmap: bareLmdb, sqlite: bareSqlite}
+  const peers = {memory: bareMap, mmap: bareLmdb, sqlite: bareSqlite}
   for (const [backend, openPeer] of Object.entries(peers)) {
-    const state = openState(join(bench.scratch, backend), {backend, sync: false})
+    const records = Math.min(bench.records, backend === 'memory' ? MOST_IN_MEMORY : MOST_RECORDS)
+    const keys = Array.from({length: LOOKUPS}, (_, index) => keyOf((index * 2_654_435_761) % records))
+    const state =
+      backend === 'memory'
+        ? openState(memoryBackend())
+        : openState(join(bench.scratch, backend), {backend, sync: false})
     const store = state.keyValue('rows')
     for (let index = 0; index < records; index++) {
       store.put(keyOf(index), VALUE)
@@ -46,6 +50,13 @@ function timeLookups(get, keys) {
   const {user, system} = process.cpuUsage(before)
   assert.equal(bytes, keys.length * VALUE.length)
   return {seconds: (user + system) / 1e6}
+}
+
+/** A Map tells buffers apart by identity, so their bytes must become a string. It returns no copy, as a store does. */
+function bareMap(_, records) {
+  const map = new Map()
+  for (let index = 0; index < records; index++) map.set(keyOf(index).toString('latin1'), Buffer.from(VALUE))
+  return {lookups: {'a Map': {get: (key) => map.get(key.toString('latin1')), atMost: 1.5}}, close() {}}
 }
 
 function bareLmdb(path, records) {

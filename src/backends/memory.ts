@@ -5,18 +5,17 @@ import {SortedMap} from './sorted-map.js'
 export class MemoryBackend implements Backend {
   readonly name = 'memory'
   readonly maxKeyBytes = 131_136
-  private readonly spaces = new Map<number, SortedMap<Buffer>>()
-  private undo: {space: number; key: Buffer; previous: Buffer | undefined}[] = []
+  private readonly spaces = new Map<number, SortedMap>()
+  private undo: {space: number; key: Buffer; previous: Buffer | null | undefined}[] = []
 
   get(space: number, key: Buffer): Buffer | undefined {
-    const value = this.spaces.get(space)?.get(key)
-    return value && Buffer.from(value)
+    return this.spaces.get(space)?.get(key) ?? undefined
   }
 
   scan(space: number, range: BackendRange, limit: number): BackendEntry[] {
     const entries: BackendEntry[] = []
     for (const {key, value} of this.space(space).range(range)) {
-      if (entries.push({key, value: Buffer.from(value)}) === limit) break
+      if (entries.push({key, value: value!}) === limit) break
     }
     return entries
   }
@@ -24,7 +23,7 @@ export class MemoryBackend implements Backend {
   begin(): void {}
 
   put(space: number, key: Buffer, value: Buffer): void {
-    this.undo.push({space, key: Buffer.from(key), previous: this.space(space).set(key, Buffer.from(value))})
+    this.undo.push({space, key: Buffer.from(key), previous: this.space(space).set(key, value)})
   }
 
   delete(space: number, key: Buffer): void {
@@ -44,7 +43,7 @@ export class MemoryBackend implements Backend {
 
   close(): void {}
 
-  private space(space: number): SortedMap<Buffer> {
+  private space(space: number): SortedMap {
     let map = this.spaces.get(space)
     if (!map) this.spaces.set(space, (map = new SortedMap()))
     return map

@@ -23,7 +23,7 @@ export class PendingWrites implements Keyspace {
   /** Rises with every write. */
   changes = 0
   /** Null marks a delete. */
-  private readonly spaces = new Map<number, SortedMap<Buffer | null>>()
+  private readonly spaces = new Map<number, SortedMap>()
   private readonly cleared = new Set<number>()
 
   constructor(private readonly connection: Connection) {}
@@ -39,7 +39,7 @@ export class PendingWrites implements Keyspace {
   get(space: number, key: Buffer): Buffer | undefined {
     if (this.bytes > 0) {
       const held = this.spaces.get(space)?.get(key)
-      if (held) return Buffer.from(held)
+      if (held) return held
       if (held === null || this.cleared.has(space)) return undefined
     }
     return this.connection.backend.get(space, key)
@@ -57,7 +57,7 @@ export class PendingWrites implements Keyspace {
     while (entries.length < limit && !(ours.done && theirs.done)) {
       const order = ours.done ? 1 : theirs.done ? -1 : direction * ours.value.key.compare(theirs.value.key)
       if (order > 0 && !theirs.done) entries.push(theirs.value)
-      else if (!ours.done && ours.value.value) entries.push({key: ours.value.key, value: Buffer.from(ours.value.value)})
+      else if (!ours.done && ours.value.value) entries.push({key: ours.value.key, value: ours.value.value})
       if (entries.length === limit) break
       if (order >= 0) theirs = committed.next()
       if (order <= 0) ours = held.next()
@@ -66,7 +66,7 @@ export class PendingWrites implements Keyspace {
   }
 
   put(space: number, key: Buffer, value: Buffer): void {
-    this.hold(space, key, Buffer.from(value))
+    this.hold(space, key, value)
   }
 
   delete(space: number, key: Buffer): void {
@@ -74,7 +74,7 @@ export class PendingWrites implements Keyspace {
   }
 
   clear(space: number): void {
-    for (const {key, value} of this.spaces.get(space)?.unordered() ?? []) this.grow(-weigh(key, value))
+    for (const {key, value} of this.spaces.get(space)?.entries() ?? []) this.grow(-weigh(key, value))
     this.spaces.delete(space)
     this.cleared.add(space)
     this.grow(OVERHEAD_BYTES)
@@ -84,7 +84,7 @@ export class PendingWrites implements Keyspace {
   applyTo(backend: Backend): void {
     for (const space of this.cleared) for (const {key} of entriesOf(backend, space)) backend.delete(space, key)
     for (const [space, writes] of this.spaces) {
-      for (const {key, value} of writes.unordered()) {
+      for (const {key, value} of writes.entries()) {
         if (value) backend.put(space, key, value)
         else backend.delete(space, key)
       }

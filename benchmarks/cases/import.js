@@ -34,6 +34,8 @@ export default async function (bench) {
   }
   const table = 'CREATE TABLE accounts (key TEXT PRIMARY KEY, value, timestamp INTEGER) WITHOUT ROWID'
   const load = `.import --csv --skip 1 "${join(files, 'accounts.csv')}" accounts`
+  // The peer takes long, and reads the same file beside both formats, so it runs once.
+  let peer
   for (const format of Object.keys(SPELLINGS)) {
     await bench.compare(`import of ${format}, keys in no order, against sqlite3 .import of CSV`, {
       ours: () =>
@@ -43,7 +45,9 @@ export default async function (bench) {
           assert.equal(JSON.parse(result.stdout).records, records)
           return result
         }),
-      peer: () => inScratch((directory) => bench.measure(['sqlite3', join(directory, 'peer.db'), table, load])),
+      peer: () =>
+        (peer ??= inScratch((directory) => bench.measure(['sqlite3', join(directory, 'peer.db'), table, load]))),
+      atMost: 0.5,
       megabytesAtMost: 300,
     })
   }

@@ -6,6 +6,11 @@ import {excerpt, looseName, RowProblem} from './input/row.js'
 const RECORD_FIELDS = [...CSV_COLUMNS, BYTES_FIELDS.key, BYTES_FIELDS.value, STAMP_FIELD] as const
 export type Field = (typeof RECORD_FIELDS)[number]
 
+export const NAMING_FIELDS = ['application', 'store', 'partition', STAMP_FIELD] as const
+export const TIME_DETAILS = ['validTo', 'windowStart', 'windowEnd', 'sessionStart', 'sessionEnd', 'expiresAt'] as const
+const DETAILS = [...TIME_DETAILS, 'seq', 'namespace', 'mapKey', 'headers'] as const
+export type Detail = (typeof DETAILS)[number]
+
 const BY_LOOSE_NAME = new Map(RECORD_FIELDS.map((field) => [looseName(field), field]))
 const MOST_REMEMBERED = 1000
 
@@ -18,6 +23,10 @@ export interface FieldNames {
 /** Where a row has each field of a record. */
 export interface Columns {
   readonly at: Readonly<Partial<Record<Field, number>>>
+  /** The columns that say which table a record belongs to. */
+  readonly naming: readonly number[]
+  /** Those that the row has. */
+  readonly details: readonly Detail[]
   /** The first column that is no field of a record. */
   readonly stray: string | undefined
   /** Each name as a JSON member begins. */
@@ -61,6 +70,8 @@ export class ColumnFinder {
     const used = new Set(Object.values(at))
     return {
       at,
+      naming: NAMING_FIELDS.flatMap((field) => at[field] ?? []),
+      details: DETAILS.filter((field) => at[field] !== undefined),
       stray: names.find((_, index) => !used.has(index)),
       labels: names.map((name) => `${JSON.stringify(name)}:`),
     }

@@ -5,13 +5,23 @@ import type {Kind, Table} from '../../model/table.js'
 import {parseStamp, STAMP_FIELD, STAMP_VERSION, stampVersion, type Stamp} from '../stamp.js'
 import {unguarded} from '../../operations/records/csv-lines.js'
 import {countOf, textOf} from './cells.js'
-import type {Columns, Field} from './columns.js'
+import {NAMING_FIELDS, type Columns, type Field} from './columns.js'
 import type {Input} from './input/open-input.js'
 import {excerpt, RowProblem, type Cell, type InputRow} from './input/row.js'
 import type {Destination} from './targets.js'
 
 const SCOPES: readonly Table['scope'][] = ['keyed', 'timer', 'operator', 'broadcast']
-const NAMING_FIELDS = ['application', 'store', 'partition', STAMP_FIELD] as const
+
+/** Whether a row names its table as the one before did, which most do. */
+export function namesSameTable(row: InputRow, before: InputRow, {naming}: Columns): boolean {
+  if (row.names !== before.names) return false
+  for (const index of naming) {
+    const [cell, other] = [row.cells[index], before.cells[index]]
+    if (cell !== other && !(cell instanceof RawJson && other instanceof RawJson && cell.text === other.text))
+      return false
+  }
+  return true
+}
 
 /** Equal for rows that go to the same table in the same way, and cheap. */
 export function destinationKey({cells}: InputRow, {at}: Columns): string {

@@ -8,7 +8,7 @@ import {transact} from '../../rewrite/driver.js'
 import {EMPTY_TABLES_PROPERTY} from '../stamp.js'
 import {storeAt} from '../../operations/open/writable.js'
 import {textOf} from './cells.js'
-import {destinationKey, destinationOf, emptyDestinations} from './destinations.js'
+import {destinationKey, destinationOf, emptyDestinations, namesSameTable} from './destinations.js'
 import {openInput, type Input, type InputOptions} from './input/open-input.js'
 import {atLeast, peek} from './input/peek.js'
 import {badInput, excerpt, RowProblem, type InputRow} from './input/row.js'
@@ -112,24 +112,26 @@ class RowLoader {
 
   private async loadRows(maker: RecordMaker, batches: AsyncIterable<InputRow[]>): Promise<void> {
     let last: InputRow | undefined
+    let target: Target | undefined
     for await (const rows of batches) {
       this.context.signal.throwIfAborted()
       for (const row of rows) {
         this.line = row.line
         const columns = maker.columns.of(row.names)
-        const key = maker.hasRecords ? destinationKey(row, columns) : ''
-        let target = this.byDestination.get(key)
-        if (!target) {
-          const destination = maker.hasRecords
-            ? destinationOf(row, columns, this.input.syntax)
-            : this.plainDestination()
-          this.byDestination.set(key, (target = await this.targets.open(destination)))
+        if (!target || (maker.hasRecords && !namesSameTable(row, last!, columns))) {
+          const key = maker.hasRecords ? destinationKey(row, columns) : ''
+          target =
+            this.byDestination.get(key) ??
+            (await this.targets.open(
+              maker.hasRecords ? destinationOf(row, columns, this.input.syntax) : this.plainDestination(),
+            ))
+          this.byDestination.set(key, target)
         }
         maker.add(row, columns, target)
+        last = row
       }
       this.writeBatches()
       this.line = undefined
-      last = rows.at(-1)
     }
     if (last) this.reportDoubts(maker, last)
   }

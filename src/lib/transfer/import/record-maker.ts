@@ -6,17 +6,21 @@ import {BYTES_FIELDS, STAMP_FIELD, stampVersion, TYPED} from '../stamp.js'
 import type {Side} from '../../operations/records/codec-choice.js'
 import {unguarded} from '../../operations/records/csv-lines.js'
 import {asUndecoded, countOf, detailOf, encodeCell, exportedBytes, headersOf, textOf} from './cells.js'
-import {ColumnFinder, missingField, type Columns, type Field, type FieldNames} from './columns.js'
+import {
+  ColumnFinder,
+  missingField,
+  TIME_DETAILS,
+  type Columns,
+  type Detail,
+  type Field,
+  type FieldNames,
+} from './columns.js'
 import {csvTypes, type ColumnTypes, type NumberStyle} from './csv-types.js'
 import type {Input} from './input/open-input.js'
 import {excerpt, RowProblem, type Cell, type InputRow} from './input/row.js'
 import {RestOfRow} from './rest-of-row.js'
 import type {Target} from './targets.js'
 import {TimeReader, type TimeOptions} from './times.js'
-
-const TIME_DETAILS = ['validTo', 'windowStart', 'windowEnd', 'sessionStart', 'sessionEnd', 'expiresAt'] as const
-const DETAILS = [...TIME_DETAILS, 'seq', 'namespace', 'mapKey', 'headers'] as const
-type Detail = (typeof DETAILS)[number]
 
 /** The fields that a kind takes out of a row that is not already a record. */
 const DETAILS_OF_KIND: Record<Kind, readonly Detail[]> = {
@@ -82,7 +86,7 @@ export class RecordMaker {
       const problem = `the row has a field ${excerpt(stray)} beside its value, which the first row has not`
       throw new RowProblem(problem, 'Correct the row, or pass --value-field value to leave such fields out.')
     }
-    const fields = this.hasRecords ? DETAILS : DETAILS_OF_KIND[description.kind]
+    const fields = this.hasRecords ? columns.details : DETAILS_OF_KIND[description.kind]
     const isTimed =
       this.hasRecords || timestampField !== undefined || /^(timestamped|versioned)$/.test(description.kind)
     const key = description.keyless ? EMPTY : this.item('key', row, columns, target)

@@ -46,6 +46,8 @@ export class TimeReader {
   private order: DateOrder | undefined
   private suspectedUnit: (typeof SUSPECT_RANGES)[number] | undefined
   private readonly numbersAreDates: boolean
+  /** Whether digits can only be milliseconds. */
+  private readonly isPlainMs: boolean
 
   /** `sample` is its first times, which settle what one alone leaves in doubt. */
   constructor(
@@ -60,9 +62,12 @@ export class TimeReader {
       [...SUSPECT_RANGES, PRESENT_DAY_MS].find(({from, to}) => number >= from && number <= to),
     )
     if (ranges.every(Boolean)) this.suspectedUnit = SUSPECT_RANGES.find((range) => ranges.includes(range))
+    this.isPlainMs = (options.timeUnit ?? 'ms') === 'ms' && !this.numbersAreDates && !this.suspectedUnit
   }
 
   read(spelled: string): Int64 {
+    const plain = this.isPlainMs ? wholeNumber(spelled) : undefined
+    if (plain !== undefined) return plain
     const text = spelled.trim()
     const isNumber = NUMBER.test(text) && !(this.numbersAreDates && COMPACT.test(text))
     const time = isNumber ? this.fromNumber(text) : (parseIsoTime(text) ?? this.fromWords(respelled(text)))
@@ -126,6 +131,18 @@ export class TimeReader {
     }
     return this.order === 'mdy' ? [year, first, second] : [year, second, first]
   }
+}
+
+/** Of up to 15 digits, and nothing else. */
+function wholeNumber(text: string): number | undefined {
+  if (text.length === 0 || text.length > 15) return undefined
+  let number = 0
+  for (let at = 0; at < text.length; at++) {
+    const digit = text.charCodeAt(at) - 0x30
+    if (digit < 0 || digit > 9) return undefined
+    number = 10 * number + digit
+  }
+  return number
 }
 
 /** Puts rarer spellings into one that `fromWords` reads. */

@@ -1,7 +1,8 @@
-import {CsvError, Parser} from 'csv-parse'
+import {CsvError} from 'csv-parse'
 import type {Context} from '../../../model/context.js'
 import {plural} from '../../../model/quantities.js'
-import {findHeader, parserOptions, type CsvHeader} from './csv-header.js'
+import {findHeader, type CsvHeader} from './csv-header.js'
+import {CsvSplitter} from './csv-records.js'
 import {atLeast, peek} from './peek.js'
 import {badInput, countLineEnds, excerpt, looseName, type InputRow} from './row.js'
 
@@ -49,13 +50,13 @@ function columnNames(file: string, {names, line}: CsvHeader, keyField: string, c
 }
 
 class RowReader {
-  private readonly parser: Parser
+  private readonly splitter: CsvSplitter
   private readonly names: string[]
   private readonly width: number
-  private records: string[][] = []
-  private failure: unknown
   private line: number
   private headerIsRead = false
+  /** Until then no cell spans lines. */
+  private hasQuotes = false
 
   constructor(
     private readonly file: string,
@@ -66,26 +67,21 @@ class RowReader {
     this.names = columns.filter(Boolean)
     this.width = columns.findLastIndex(Boolean) + 1
     this.line = header.line
-    this.parser = new Parser(parserOptions(header.delimiter))
-    // Taking records as they are pushed keeps those before a fault, which give its line.
-    this.parser.push = (record: string[] | null) => record === null || this.records.push(record) > 0
-    this.parser.on('error', (error) => (this.failure = error))
+    this.splitter = new CsvSplitter(header.delimiter)
   }
 
   /** Undefined ends the file. */
   async read(text: string | undefined): Promise<InputRow[]> {
-    const failure = await new Promise((done) =>
-      text === undefined ? this.parser.end(done) : this.parser.write(text, done),
-    )
+    this.hasQuotes ||= text?.includes('"') ?? false
+    const {records, failure} = await this.splitter.read(text)
     const rows: InputRow[] = []
-    for (const record of this.records) {
+    for (const record of records) {
       if (this.headerIsRead && record.some(Boolean) && !this.repeatsHeader(record)) rows.push(this.toRow(record))
       this.headerIsRead = true
       this.line++
-      for (const cell of record) this.line += countLineEnds(cell)
+      if (this.hasQuotes) for (const cell of record) this.line += countLineEnds(cell)
     }
-    this.records = []
-    if (failure ?? this.failure) throw this.explain(failure ?? this.failure)
+    if (failure) throw this.explain(failure)
     return rows
   }
 

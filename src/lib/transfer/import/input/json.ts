@@ -23,7 +23,7 @@ export async function* readJsonRows(file: string, pieces: AsyncIterable<string>)
   let rows: InputRow[] = []
   const emit: Emit = (text, line) => {
     requireObject(file, text, line)
-    const {names, cells} = members.split(/[\r\n]/.test(text) ? compactJson(text) : text)
+    const {names, cells} = members.split(text.includes('\n') || text.includes('\r') ? compactJson(text) : text)
     rows.push({line, names, cells})
   }
   const wrapper = RECORD_LIST.exec(start)?.[0]

@@ -6,6 +6,7 @@ import {openState} from '../../dist/index.js'
 import {statectl} from '../support/bench.js'
 import {kafkaState, rows} from '../support/datasets.js'
 
+const OUR_STORES = {create: 0.7, restore: 2.5}
 const MEMORY = {megabytesAtMost: 300}
 // The S3 server holds everything in memory.
 const MOST_RECORDS_ON_S3 = 2_000_000
@@ -15,7 +16,10 @@ export default async function (bench) {
   const {stateDir} = await kafkaState(bench.records)
   await againstRestic(bench, 'Kafka Streams', stateDir, {create: 0.5, restore: 1.5})
   const store = makeStore(bench)
-  const root = await againstRestic(bench, 'SQLite store', store, {create: 1, restore: 1.5})
+  const mapped = join(bench.scratch, 'mapped')
+  await bench.measure(statectl('migrate', store, '--to', mapped, '--backend', 'mmap'))
+  await againstRestic(bench, 'mmap store', mapped, OUR_STORES)
+  const root = await againstRestic(bench, 'SQLite store', store, OUR_STORES)
   await smallChange(bench, store, root)
   await getFromS3(bench)
   await manyCheckpoints(bench)

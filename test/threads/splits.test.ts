@@ -4,7 +4,13 @@ import {recordAt} from '../../src/lib/model/records.js'
 import {withSnapshot} from '../../src/lib/operations/open/open.js'
 import {fixture} from '../support/files.js'
 
-const LOCATIONS = ['kafka-streams/shop', 'kafka-streams/tuned', 'rocksdb/format-7']
+const LOCATIONS = [
+  'kafka-streams/shop',
+  'kafka-streams/tuned',
+  'rocksdb/format-7',
+  'flink/checkpoints',
+  'flink/types-heap',
+]
 const QUERIES = [{}, {allVersions: true, deletes: true}]
 
 async function recordsOf(table, query) {
@@ -24,6 +30,7 @@ describe('the splits of a table', () => {
       for (const table of tables) {
         if (table.state !== 'readable' || !table.splits) continue
         const splits = await table.splits(Math.max(table.diskBytes / 5, 100))
+        if (splits.length === 0) continue
         mostSplits = Math.max(mostSplits, splits.length)
         for (const query of table.kind === 'versioned' ? QUERIES : [{}]) {
           const inTurn: string[] = []

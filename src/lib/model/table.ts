@@ -23,6 +23,10 @@ export interface Split {
   readonly before?: Buffer
   /** Of what the table is made of, such as segments: the first, and the one after the last. */
   readonly parts?: readonly [number, number]
+  /** Of key groups, likewise. */
+  readonly groups?: readonly [number, number]
+  /** A whole scan goes on from here after damage in an earlier split, and throws at its end. */
+  readonly resumes?: boolean
   /** How many stored rows it must hold, for a table that checks its count. */
   readonly rows?: number
 }

@@ -21,7 +21,7 @@ export interface CompareOptions {
   readonly allVersions: boolean
   readonly progress: Progress
   readonly signal?: AbortSignal
-  /** Of the only table, or a range of keys where `canCompareByRange`. */
+  /** A range of keys, where `canCompareByRange`. */
   readonly split?: Split
 }
 

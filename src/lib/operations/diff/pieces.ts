@@ -59,7 +59,10 @@ export async function splitsOfPair(
   {format}: PieceRequest,
 ): Promise<readonly (Split | undefined)[] | undefined> {
   const bytes = format ? SPLIT_BYTES_FOR_LINES : SPLIT_BYTES
-  if (!before || !after) return splitsOf((before ?? after)!, bytes)
+  if (!before || !after) {
+    const only = (before ?? after)!
+    return canCompareByRange(only, only) ? splitsOf(only, bytes) : [undefined]
+  }
   // The comparison fails in the same way, and reports it.
   if (await haveSameFingerprint(before, after).catch((error) => !survivable(error))) return undefined
   return canCompareByRange(before, after)

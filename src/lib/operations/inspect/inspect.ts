@@ -8,7 +8,7 @@ import {inThreads, type Job} from '../../system/threads/index.js'
 import type {Access} from '../open/access.js'
 import {withSnapshot} from '../open/open.js'
 import type {Reopening} from '../pieces/reopening.js'
-import {planTables, type TablePiece} from '../pieces/table-pieces.js'
+import {planTables, Setbacks, type TablePiece} from '../pieces/table-pieces.js'
 import {CodecChoice, type CodecSettings} from '../records/codec-choice.js'
 import {type SnapshotSummary, summariseSnapshot, summariseTable, type TableSummary} from '../table-summary.js'
 import {type Counted, isWeighedByRecord, Tally, tallyPiece} from './tally.js'
@@ -65,24 +65,27 @@ export function inspect(address: string, access: Access, codecs: CodecSettings, 
     const run: Job<Reopening, TablePiece, Counted>['run'] = ({table, split}, context) =>
       tallyPiece(snapshot.tables[table], split, context)
     const tables: InspectedTable[] = []
-    let tally = new Tally()
+    let [tally, setbacks] = [new Tally(), new Setbacks()]
     for await (const {piece, items} of inThreads(
       {...job, thread: 'inspect', setup: pinned.reopening, progress, run},
       context,
     )) {
-      // The table has failed in an earlier piece.
-      if (piece.table < tables.length) continue
+      try {
+        if (setbacks.reaches(piece)) for await (const counted of items) tally.merge(counted)
+      } catch (cause) {
+        setbacks.add(survivable(cause))
+      }
+      if (!piece.isLast) continue
       const table = snapshot.tables[piece.table]
       try {
-        for await (const counted of items) tally.merge(counted)
-        if (!piece.isLast) continue
+        if (setbacks.gravest) throw setbacks.gravest
         tables.push({...summariseTable(table), ...(await measurementsOf(table, tally, choice))})
       } catch (cause) {
         const error = survivable(cause)
         context.fail(error)
         tables.push(summariseTable({...table, state: 'failed', error}))
       }
-      tally = new Tally()
+      ;[tally, setbacks] = [new Tally(), new Setbacks()]
     }
     progress.finish()
     return {...summariseSnapshot(snapshot, tables), skew: skewOf(tables)}

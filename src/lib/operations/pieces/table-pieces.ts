@@ -1,5 +1,5 @@
 import type {Context} from '../../model/context.js'
-import {survivable} from '../../model/errors.js'
+import {type StatectlError, survivable} from '../../model/errors.js'
 import {sum} from '../../model/quantities.js'
 import type {Snapshot} from '../../model/snapshot.js'
 import type {Split, Table} from '../../model/table.js'
@@ -48,4 +48,24 @@ export async function splitsOf(table: Table, splitBytes: number): Promise<readon
   // What fails here fails again in the scan, after the records that can be read.
   const splits = await table.splits?.(bytes).catch((error) => void survivable(error))
   return splits && splits.length > 1 ? splits : [undefined]
+}
+
+/** Gives the pieces of one table, read in turn, the outcome of one whole scan. */
+export class Setbacks {
+  /** What that scan would throw. */
+  gravest: StatectlError | undefined
+  private isStopped = false
+  private mayResume = true
+
+  /** False for a piece that it would not have reached. */
+  reaches({split}: TablePiece): boolean {
+    if (split?.resumes && this.mayResume) this.isStopped = false
+    return !this.isStopped
+  }
+
+  add(error: StatectlError): void {
+    this.mayResume = ['PARTIAL', 'DAMAGED', 'UNSUPPORTED'].includes(error.code)
+    this.isStopped = error.code !== 'PARTIAL'
+    if (!this.gravest || !this.mayResume || (this.gravest.code === 'PARTIAL' && this.isStopped)) this.gravest = error
+  }
 }

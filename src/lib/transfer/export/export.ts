@@ -7,7 +7,7 @@ import {tableName, type Kind, type Table, type TableId} from '../../model/table.
 import type {Access} from '../../operations/open/access.js'
 import {withSnapshot} from '../../operations/open/open.js'
 import {codecNamesOf} from '../../operations/pieces/pinned-codecs.js'
-import {planTables, type TablePiece} from '../../operations/pieces/table-pieces.js'
+import {planTables, Setbacks, type TablePiece} from '../../operations/pieces/table-pieces.js'
 import {CodecChoice, type Side} from '../../operations/records/codec-choice.js'
 import {narrowsKeys} from '../../operations/records/key-filter.js'
 import {type RecordQuery, tableQueries, type TableQuery} from '../../operations/records/query.js'
@@ -139,17 +139,21 @@ class ExportJob {
 
   private async *rows(encoding: Encoding): AsyncGenerator<Rows> {
     const {snapshot, context} = this
-    const unread = new Map<Table, TableQuery>()
+    const readings = new Map<Table, TableQuery>()
     for await (const reading of tableQueries(snapshot, this.query, context, this.choice))
-      unread.set(reading.decoder.table, reading)
+      readings.set(reading.decoder.table, reading)
     const progress = context.progress('Exporting', 'records')
+    let setbacks = new Setbacks()
     for await (const {piece, items} of inThreads({...(await this.job(encoding)), progress}, context)) {
-      const table = snapshot.tables[piece.table]
-      const reading = unread.get(table)
-      for await (const item of reading ? items : []) {
-        if (!('misfits' in item)) yield item
-        else if (this.account(reading!, item, piece.isLast)) unread.delete(table)
+      const reading = readings.get(snapshot.tables[piece.table])
+      if (!reading) continue
+      for await (const item of setbacks.reaches(piece) ? items : []) {
+        if ('misfits' in item) this.account(reading, item, setbacks)
+        else yield item
       }
+      if (!piece.isLast) continue
+      this.conclude(reading, setbacks.gravest)
+      setbacks = new Setbacks()
     }
     progress.finish()
   }
@@ -174,21 +178,22 @@ class ExportJob {
     }
   }
 
-  /** Says whether the table is done with. */
-  private account(reading: TableQuery, {records, timeless, misfits, error}: PieceOutcome, isLast: boolean): boolean {
+  private account(reading: TableQuery, {records, timeless, misfits, error}: PieceOutcome, setbacks: Setbacks): void {
     const {decoder} = reading
     if (records > 0) this.counts.set(decoder.table, (this.counts.get(decoder.table) ?? 0) + records)
     reading.timeless += timeless
     decoder.addMisfits(misfits)
-    if (!error && !isLast) return false
     // Damage stays, so what can be saved is worth having. After any other failure a second try may give it all.
     if (error && !['PARTIAL', 'UNSUPPORTED', 'DAMAGED'].includes(error.code)) throw error
+    if (error) setbacks.add(error)
+  }
+
+  private conclude(reading: TableQuery, error: StatectlError | undefined): void {
     if (error) {
       this.failures.push(error)
       this.context.fail(error)
     } else reading.noteTimeless(this.context)
-    decoder.reportMisfits(this.context)
-    return true
+    reading.decoder.reportMisfits(this.context)
   }
 
   /** Known only after a read of everything. */

@@ -3,6 +3,7 @@ import {notFound} from '../../../model/errors.js'
 import {withFile} from '../../../model/file-access.js'
 import type {Location} from '../../../model/location.js'
 import {plural} from '../../../model/quantities.js'
+import type {Snapshot} from '../../../model/snapshot.js'
 import type {Metadata} from '../metadata/model.js'
 import {parseMetadata} from '../metadata/parse.js'
 import {METADATA} from '../names.js'
@@ -13,6 +14,9 @@ import {absoluteAddress, pathBelow} from './addresses.js'
 import type {JobSnapshot} from './jobs.js'
 import type {Placement, Placer} from './placement.js'
 import {referencesOf, statusOf, type Reference} from './summary.js'
+
+/** Each part of a check opens all the headers again. */
+const [LEAST_PART_BYTES, MOST_PARTS] = [4 << 20, 16]
 
 export function idOf({checkpointId, location}: JobSnapshot): string {
   return checkpointId?.toString() ?? location.name
@@ -34,6 +38,10 @@ export async function checkpointOf(root: Location, snapshot: JobSnapshot, placer
     const parsed = parseMetadata(await file.read(), file.toString())
     return [parsed, new Streams(file, await placer.place(location, referencesOf(parsed)))]
   }
+  const {remote} = location.storage
+  const view = remote ? undefined : [snapshot.checkpointId, snapshot.modifiedAt, metadata?.bytes].join()
+  const large = snapshot.references.filter(({isTable, bytes = 0}) => !isTable && bytes >= LEAST_PART_BYTES)
+  const contentParts = remote ? 1 : Math.min(Math.max(large.length, 1), MOST_PARTS)
   const rootAddress = root.child('x').toString().slice(0, -1)
   const fromRoot = (address: string): string =>
     address.startsWith(rootAddress) ? address.slice(rootAddress.length) : address
@@ -58,8 +66,21 @@ export async function checkpointOf(root: Location, snapshot: JobSnapshot, placer
         : []),
     ],
     open: async ({uids = [], knownNames = [], wants}) =>
-      openSnapshot(...(await load()), location.toString(), [...uids, ...knownNames], wants),
-    checkContents: async () => (metadata ? checkSnapshot(...(await load()), fromRoot) : []),
+      forThreads(await openSnapshot(...(await load()), location.toString(), [...uids, ...knownNames], wants), view),
+    contentParts,
+    checkContents: async (index) =>
+      metadata
+        ? checkSnapshot(...(await load()), fromRoot, index === undefined ? undefined : {index, count: contentParts})
+        : [],
+  }
+}
+
+/** No file of a checkpoint changes, so its tables share one view. Without one they are not split either. */
+function forThreads(snapshot: Snapshot, view: string | undefined): Snapshot {
+  const sharing = view === undefined ? {splits: undefined} : {view: async () => view}
+  return {
+    ...snapshot,
+    tables: snapshot.tables.map((table) => (table.state === 'readable' ? {...table, ...sharing} : table)),
   }
 }
 

@@ -3,7 +3,7 @@ import {afterPrefix} from '../../../model/bytes.js'
 import {damaged} from '../../../model/errors.js'
 import type {RecordBatch} from '../../../model/records.js'
 import type {FileReader} from '../../../model/storage.js'
-import type {DatabaseHandle, Stream} from '../metadata/model.js'
+import type {DatabaseHandle, GroupRange, Stream} from '../metadata/model.js'
 import type {Headers} from './header.js'
 import {KeyedRecords, prefixBytesOf} from './keyed-records.js'
 import type {Part, Schema, Source, Target} from './model.js'
@@ -27,7 +27,8 @@ export async function openDatabaseSource(
       format: 'rocksdb',
       range: handle,
       bytes: family.diskBytes,
-      scan: (target) => scanFamily(family, schema, boundsOf(handle, prefixBytes, schema, target), prefixBytes),
+      scan: (target, groups) =>
+        scanFamily(family, schema, boundsOf(groups ?? handle, prefixBytes, schema, target), prefixBytes),
       async fingerprint() {
         const files = await family.fingerprint()
         return files && `${handle.firstGroup}+${handle.groupCount}:${files}`
@@ -74,7 +75,7 @@ async function openFiles(handle: DatabaseHandle, streams: Streams): Promise<Data
 
 /** After rescaling, files also hold keys of other subtasks, so even a whole scan keeps to the handle's groups. */
 function boundsOf(
-  {firstGroup, groupCount}: DatabaseHandle,
+  {firstGroup, groupCount}: GroupRange,
   prefixBytes: number,
   schema: Schema,
   target: Target | undefined,

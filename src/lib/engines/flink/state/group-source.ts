@@ -9,7 +9,7 @@ import type {GroupsHandle} from '../metadata/model.js'
 import {FramedWalk, HeapWalk, type GroupWalk} from './group-formats.js'
 import type {Header, Headers} from './header.js'
 import {prefixBytesOf} from './keyed-records.js'
-import type {Source, Target} from './model.js'
+import {holdsGroup, type Source, type Target} from './model.js'
 import type {Streams} from './streams.js'
 
 export interface GroupSpan extends Span {
@@ -57,9 +57,12 @@ export function openGroups(
         schema,
         format: isHeap ? 'heap' : 'canonical',
         range: handle,
-        async *scan(target) {
+        async *scan(target, groups) {
           const walk = walkOf(id)
-          yield* run(walk, spansFor(spans, target))
+          yield* run(
+            walk,
+            spansFor(spans, target).filter(({group}) => !groups || holdsGroup(groups, group)),
+          )
           if (walk.hiddenGroups > 0) throw hiddenEntries(walk)
         },
       })),

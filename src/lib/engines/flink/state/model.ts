@@ -31,8 +31,8 @@ export interface Part {
   readonly range?: GroupRange
   /** Absent where only a pass over the data would tell. */
   readonly bytes?: number
-  /** May give more than `target` asks for. */
-  scan(target?: Target): AsyncIterable<RecordBatch>
+  /** May give more than `target` asks for. Only the formats of keyed backends are given `groups`. */
+  scan(target?: Target, groups?: GroupRange): AsyncIterable<RecordBatch>
   /** As `Table.fingerprint`. */
   fingerprint?(): Promise<string | undefined>
 }
@@ -44,4 +44,8 @@ export interface Source {
   readonly mixed?: {readonly bytes: number; sample(): Promise<readonly number[]>}
   /** Reads what no file's own check covers, and throws DAMAGED. */
   check(): Promise<void>
+}
+
+export function holdsGroup({firstGroup, groupCount}: GroupRange, group: number): boolean {
+  return group >= firstGroup && group < firstGroup + groupCount
 }

@@ -3,6 +3,7 @@ import {compareText, groupBy, mapConcurrently} from '../../../model/collections.
 import type {StatectlError} from '../../../model/errors.js'
 import type {JsonObject} from '../../../model/json.js'
 import {sum} from '../../../model/quantities.js'
+import type {Shard} from '../../../model/shard.js'
 import type {Snapshot} from '../../../model/snapshot.js'
 import type {Offset, Table} from '../../../model/table.js'
 import {operatorIdOf} from '../binary/murmur.js'
@@ -74,9 +75,12 @@ export async function checkSnapshot(
   metadata: Metadata,
   streams: Streams,
   nameOf: (address: string) => string,
+  share?: Shard,
 ): Promise<FileProblem[]> {
   const opened = await openSources(metadata.operators, streams)
-  const sources = opened.flatMap((one) => one.sources)
+  const sources = opened
+    .flatMap((one) => one.sources)
+    .filter((_, index) => !share || index % share.count === share.index)
   const checked = await mapConcurrently(sources, 4, (source) => source.check().then(() => [], asGapError))
   const errors = [...opened.flatMap(({gaps}) => gaps.map(({error}) => error)), ...checked.flat()]
   const damage = errors.filter(({code}) => code === 'DAMAGED')

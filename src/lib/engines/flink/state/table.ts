@@ -3,13 +3,21 @@ import {ANY} from '../../../model/codec.js'
 import {groupBy, mapConcurrently} from '../../../model/collections.js'
 import {StatectlError} from '../../../model/errors.js'
 import {keyAt, type RecordBatch, valueAt} from '../../../model/records.js'
-import {plainInfo, scanTable, type Kind, type ScanQuery, type Table, type TableInfo} from '../../../model/table.js'
+import {
+  plainInfo,
+  scanTable,
+  type Kind,
+  type ScanQuery,
+  type Split,
+  type Table,
+  type TableInfo,
+} from '../../../model/table.js'
 import type {GroupRange} from '../metadata/model.js'
 import {describeType} from '../types/describe.js'
 import {groupOfKey, keySchemeOf} from '../types/keys.js'
 import {isScalar} from '../types/model.js'
 import {describeSchema, keyCodecOf, taggedCodec, valueCodecOf} from './codecs.js'
-import type {Part, Schema, Target} from './model.js'
+import {holdsGroup, type Part, type Schema, type Target} from './model.js'
 
 /** What is known to be lacking from an operator's tables. */
 export interface Gap {
@@ -33,11 +41,11 @@ export function stateTable(state: StateParts): Table {
   // A subtask that has not touched a state since an upgrade still holds it as the old serializer wrote it.
   const variants = [...groupBy(parts, variantOf).values()]
   const codecs = variants.map(([part]) => valueCodecOf(part))
-  const scanPart = (part: Part, target?: Target): AsyncIterable<RecordBatch> =>
+  const scanPart = (part: Part, target?: Target, groups?: GroupRange): AsyncIterable<RecordBatch> =>
     variants.length === 1
-      ? part.scan(target)
+      ? part.scan(target, groups)
       : tagged(
-          part.scan(target),
+          part.scan(target, groups),
           variants.findIndex((members) => members.includes(part)),
         )
   return {
@@ -56,6 +64,7 @@ export function stateTable(state: StateParts): Table {
       valueType: schema.scope === 'timer' ? undefined : codecs[0].name,
     },
     scan: (query) => scanState(state, query, scanPart),
+    splits: async (bytes) => splitState(state, bytes),
     fingerprint: () => fingerprintOf(state),
   }
 }
@@ -69,21 +78,34 @@ export function placeholderTable(store: string, {error, range}: Gap): Table {
   return error.code === 'PARTIAL' ? {...info, state: 'readable', scan: (query) => scanTable(failed, query)} : failed
 }
 
+/** By subtask, and a large one by key groups. */
+function splitState({parts, gaps, diskBytes}: StateParts, bytes: number): Split[] {
+  // Each split would throw what is known of a gap.
+  if (gaps.length > 0) return []
+  return parts.flatMap(({range, format, bytes: partBytes = diskBytes / parts.length}, index): Split[] => {
+    const whole = {parts: [index, index + 1], resumes: true} as const
+    if (!range || range.groupCount < 2 || format === 'raw' || partBytes <= bytes) return [whole]
+    const length = Math.min(Math.ceil(partBytes / bytes), range.groupCount)
+    const groupAt = (cut: number): number => range.firstGroup + Math.floor((cut * range.groupCount) / length)
+    return Array.from({length}, (_, cut) => ({...whole, groups: [groupAt(cut), groupAt(cut + 1)], resumes: cut === 0}))
+  })
+}
+
 async function* scanState(
   state: StateParts,
-  {from, to}: ScanQuery,
-  scanPart: (part: Part, target?: Target) => AsyncIterable<RecordBatch>,
+  {from, to, split}: ScanQuery,
+  scanPart: (part: Part, target?: Target, groups?: GroupRange) => AsyncIterable<RecordBatch>,
 ): AsyncGenerator<RecordBatch> {
   const key = from && to?.equals(from) ? from : undefined
   // No key is empty: that is how a typed key says that it is not of this table's type.
   if (key?.length === 0) return
   const target = key && (await targetOf(state, key))
-  const concerns = ({range}: {range?: GroupRange}): boolean =>
-    !target || !range || (target.group >= range.firstGroup && target.group < range.firstGroup + range.groupCount)
+  const concerns = ({range}: {range?: GroupRange}): boolean => !target || !range || holdsGroup(range, target.group)
   const failures = state.gaps.filter(concerns).map(({error}) => error)
-  for (const part of state.parts.filter(concerns)) {
+  const groups = split?.groups && {firstGroup: split.groups[0], groupCount: split.groups[1] - split.groups[0]}
+  for (const part of state.parts.slice(...(split?.parts ?? [])).filter(concerns)) {
     try {
-      yield* scanPart(part, target)
+      yield* scanPart(part, target, groups)
     } catch (error) {
       if (!(error instanceof StatectlError) || !['PARTIAL', 'DAMAGED', 'UNSUPPORTED'].includes(error.code)) throw error
       failures.push(error)

@@ -3,6 +3,7 @@ import type {Codec} from './codec.js'
 import type {Context} from './context.js'
 import type {StatectlError} from './errors.js'
 import type {Int64, JsonObject} from './json.js'
+import type {Naming} from './naming.js'
 import type {RecordBatch} from './records.js'
 import type {StoreSettings} from './settings.js'
 
@@ -14,6 +15,8 @@ export type Offset = {readonly topic: string; readonly partition: number; readon
 export interface TableId {
   readonly application?: string
   readonly store: string
+  /** What views call a store whose name is a hash. `--store` takes either. */
+  readonly label?: string
   readonly partition: number | null
 }
 
@@ -92,6 +95,8 @@ export interface TableInfo extends TableId {
   readonly keyless?: boolean
   /** Describes the format's own types, the same in every format that can hold them. `diff` reports a change. */
   readonly types?: string
+  /** The names of fields that decode by position. Only table views use them. */
+  readonly naming?: {readonly key?: Naming; readonly mapKey?: Naming; readonly value?: Naming}
   /** Those that the files record. */
   readonly settings?: StoreSettings
   /** The greatest time written to a versioned, window or session store, where the files record it. */
@@ -121,6 +126,8 @@ export interface ReadableTable extends TableInfo, OwnCodecs {
   estimate?(exact?: boolean): Promise<TableEstimate>
   /** Reads what its `changelog` gives up to its offset. */
   replay?(broker: Broker, context: Context): Promise<Replay>
+  /** Set where the first record, or that there is none, costs little enough to find for a listing. */
+  readonly isQuickToProbe?: boolean
   /** Cheap, and equal for two tables only if their records are equal. Undefined when nothing proves that. */
   fingerprint?(): Promise<string | undefined>
   /** In key order, covering every record. `diff` does not read a run that both sides have. */
@@ -186,6 +193,11 @@ export interface TableDescription extends TableId, Encodings {
 /** What the partitions of one store share, such as `shop/customers`. */
 export function storeName({application, store}: Pick<TableId, 'application' | 'store'>): string {
   return application === undefined ? store : `${application}/${store}`
+}
+
+/** The id as views show it. It no longer identifies the table between two snapshots. */
+export function labelled<Id extends Pick<TableId, 'store' | 'label'>>(id: Id): Id {
+  return id.label === undefined ? id : {...id, store: id.label}
 }
 
 /** How messages name a table, such as `shop/customers[0]`. */

@@ -1,5 +1,5 @@
 import {Flags} from '@oclif/core'
-import {failuresOf, prometheusText, Sampler, serveMetrics, thresholdsOf} from '../lib/monitor/index.js'
+import {failuresOf, prometheusText, Sampler, serveMetrics, thresholdsOf, warnOfRunning} from '../lib/monitor/index.js'
 import {withBroker} from '../lib/operations/open/broker.js'
 import {BaseCommand} from '../lib/ui/base-command.js'
 import {brokerFlags, brokerOptions} from '../lib/ui/broker-flags.js'
@@ -32,6 +32,7 @@ With --listen it serves /metrics, and /healthz, which answers 503 while anything
   private async publish(sampler: Sampler): Promise<void> {
     if (this.flags.listen !== undefined) return serveMetrics(sampler, this.flags.listen, this.context)
     const sample = await sampler.sample()
+    warnOfRunning(sample, this.context)
     for (const failure of failuresOf(sample)) this.context.fail(failure)
     await this.report(sample, async () => printableOnTerminal((await prometheusText(sample)).trimEnd()))
   }

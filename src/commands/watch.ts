@@ -1,7 +1,7 @@
 import {Flags} from '@oclif/core'
 import {usage} from '../lib/model/errors.js'
 import {stringifyJson} from '../lib/model/json.js'
-import {Browser, failuresOf, Sampler, samplesOf, thresholdsOf} from '../lib/monitor/index.js'
+import {Browser, failuresOf, Sampler, samplesOf, thresholdsOf, warnOfRunning} from '../lib/monitor/index.js'
 import {withBroker} from '../lib/operations/open/broker.js'
 import {BaseCommand} from '../lib/ui/base-command.js'
 import {brokerFlags, brokerOptions} from '../lib/ui/broker-flags.js'
@@ -43,6 +43,7 @@ Without a terminal, or with --json or --count, it prints one JSON sample a line.
     }
     let printed = 0
     for await (const sample of samples) {
+      warnOfRunning(sample, this.context)
       await this.print(printable(stringifyJson(sample)))
       if (++printed !== count) continue
       // With nothing at all to watch, or no broker, a script should hear of it.

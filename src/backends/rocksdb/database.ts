@@ -25,6 +25,8 @@ export interface Database {
   readonly deepestLevel: number
   /** Of any table, blob file, log or MANIFEST. */
   readonly highestFileNumber: number
+  /** When its last flush began, by its writer's clock and rounded down to a second, if there was one since it was opened. */
+  readonly flushedAt: number | undefined
   /** The first of its families' errors. */
   readonly error: StatectlError | undefined
   readonly warnings: readonly string[]
@@ -50,6 +52,7 @@ function describe(versions: VersionHolder): Database {
     hasLog: numberedFiles(source, LOG_NAME).length > 0,
     deepestLevel: families.flatMap(({tables}) => tables).reduce((deepest, {level}) => Math.max(deepest, level), 0),
     highestFileNumber: numberedFiles(source, /^(?:MANIFEST-)?(\d{1,15})(?:\.(?:sst|blob|log))?$/).at(-1)?.number ?? 0,
+    flushedAt: versions.current.manifest.flushedAt,
     error: families.find(({error}) => error)?.error,
     warnings,
     options: () => StoredOptions.of(source),

@@ -20,6 +20,8 @@ export interface Context {
   warn(message: string): void
   /** Records a failure that the work goes on past. The command still ends with its exit code. */
   fail(error: StatectlError): void
+  /** Told when what is read lacks a running application's latest writes. */
+  sawRunning?(): void
   progress(label: string, unit: ProgressUnit, total?: number): Progress
 }
 

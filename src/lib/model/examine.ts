@@ -34,6 +34,8 @@ export interface ExamineRequest {
   readonly broker?: Broker
   /** In milliseconds. */
   readonly staleTaskAfter: number
+  /** Files that are no state are worth a finding from this size in all. */
+  readonly foreignBytes: number
   /** Read no records. */
   readonly quick?: boolean
 }

@@ -2,6 +2,7 @@ import type {ExamineCapability} from './examine.js'
 import type {StatectlError} from './errors.js'
 import type {JsonObject} from './json.js'
 import type {Location} from './location.js'
+import type {DiskUsage, Running} from './running.js'
 import type {Offset, Table} from './table.js'
 import type {Intent} from './change.js'
 import type {Hold, HoldContext} from './writer.js'
@@ -42,6 +43,10 @@ export interface Snapshot {
   readonly hold?: (intent: Intent, context: HoldContext) => Promise<Hold>
   /** The stores whose migration is unfinished, or whose old data is still kept. */
   readonly migrationsBegun?: readonly string[]
+  /** Every command that opens the snapshot says so, and how to read what is current. */
+  readonly running?: readonly Running[]
+  /** Of the whole location, whichever tables are selected. Undefined where it would take long to tell. */
+  readonly usage?: () => Promise<DiskUsage | undefined>
   readonly examination?: () => Promise<ExamineCapability>
   close?(): Promise<void>
 }

@@ -6,7 +6,7 @@ export {deadShareOf} from './checks.js'
 export {diagnose, type Diagnosis} from './doctor.js'
 export {samplesOf} from './pace.js'
 export type {LocationSample, RootSample, Sample, TableSample} from './sample.js'
-export {failuresOf, Sampler} from './sampler.js'
+export {failuresOf, Sampler, warnOfRunning} from './sampler.js'
 export {thresholdsOf} from './thresholds.js'
 
 // These load Prometheus' client, which the other commands do without.

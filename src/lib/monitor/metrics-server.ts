@@ -6,7 +6,7 @@ import {messageOf, StatectlError, usage} from '../model/errors.js'
 import {stringifyJson} from '../model/json.js'
 import {PROMETHEUS_CONTENT_TYPE, prometheusText} from './prometheus.js'
 import type {Sample} from './sample.js'
-import type {Sampler} from './sampler.js'
+import {warnOfRunning, type Sampler} from './sampler.js'
 
 // However many scrape, the files are looked at no more often than this.
 const SAMPLE_LIFETIME_MS = 1000
@@ -22,7 +22,7 @@ function parseListenAddress(text: string): {host: string; port: number} {
 /** Serves `/metrics` and `/healthz` until the context's signal aborts. */
 export async function serveMetrics(sampler: Sampler, listen: string, context: Context): Promise<void> {
   const {host, port} = parseListenAddress(listen)
-  const sample = shared(sampler)
+  const sample = shared(sampler, context)
   const server = createServer((request, response) => {
     answer(request.url?.split('?')[0], sample, response).catch((error: unknown) =>
       send(response, 500, 'text/plain', `${messageOf(error)}\n`),
@@ -57,8 +57,13 @@ function send(response: ServerResponse, status: number, type: string, body: stri
   response.writeHead(status, {'content-type': type}).end(body)
 }
 
-function shared(sampler: Sampler): () => Promise<Sample> {
+function shared(sampler: Sampler, context: Context): () => Promise<Sample> {
   let current: Promise<Sample> | undefined
   const expireSoon = (): void => void setTimeout(() => (current = undefined), SAMPLE_LIFETIME_MS).unref()
-  return () => (current ??= sampler.sample().finally(expireSoon))
+  const take = async (): Promise<Sample> => {
+    const sample = await sampler.sample()
+    warnOfRunning(sample, context)
+    return sample
+  }
+  return () => (current ??= take().finally(expireSoon))
 }

@@ -8,8 +8,9 @@ import {estimateTable, type Table} from '../model/table.js'
 import {Inventory} from '../operations/checkpoints/inventory.js'
 import {describeCheckpoint} from '../operations/checkpoints/list.js'
 import type {Access} from '../operations/open/access.js'
-import {openRootOrSnapshot, warningsOf} from '../operations/open/open.js'
-import {summariseTable} from '../operations/table-summary.js'
+import {openRootOrSnapshot} from '../operations/open/open.js'
+import {warningsOf} from '../operations/open/warnings.js'
+import {isOfRunning, summariseTable} from '../operations/table-summary.js'
 import {diskSpace} from '../system/free-space.js'
 import type {Failure, LocationSample, RootSample, TableSample} from './sample.js'
 import type {LagMeter} from '../broker/lag.js'
@@ -55,7 +56,10 @@ export async function observe(address: string, opened: Opened): Promise<Look> {
   }
   const {snapshot, site} = opened
   const {engine, facts} = snapshot
-  const tables = await mapConcurrently(snapshot.tables, 8, observeTable)
+  const tables = await mapConcurrently(snapshot.tables, 8, async (table) => {
+    const seen = await observeTable(table)
+    return isOfRunning(snapshot, table) ? {...seen, running: true as const, records: seen.records || undefined} : seen
+  })
   const problems = snapshot.problems?.length ? snapshot.problems.map(failureOf) : undefined
   const sample = {
     location: address,
@@ -119,6 +123,9 @@ export async function samplesWithLag(looks: readonly Look[], meter: LagMeter): P
   const lags = (await lagsOf(changelogs, meter)).values()
   return looks.map(({sample}) => ({
     ...sample,
-    tables: sample.tables.map((table) => ({...table, ...lags.next().value})),
+    tables: sample.tables.map((table) => {
+      const {lag, ...standing} = lags.next().value ?? {}
+      return {...table, ...standing, ...(table.running ? {lagOnDisk: lag} : {lag})}
+    }),
   }))
 }

@@ -10,12 +10,15 @@ const HELP = {
   broker_up: '1 if the broker answered.',
   findings: 'Findings of the checks that need only metadata.',
   store_up: "1 if the table's metadata could be read.",
+  store_running: '1 while the application runs or after a kill, when the files lack its latest writes.',
   store_disk_bytes: "Size of the table's files.",
   store_estimated_records: 'Records, as far as metadata tells.',
   store_tombstones: 'Deletes that are still in the files.',
   store_dead_ratio: 'Share of the table that compaction would drop.',
   store_offset: 'Offset that the table has stored for a topic partition.',
   store_lag_records: 'Committed records of the changelog that the table has not applied.',
+  store_lag_on_disk_records:
+    'While the application runs: what a start from its files would replay. Its own lag is less.',
   store_lag_is_bound: '1 if the backlog was too long to count, so that the true lag may be less.',
   store_operations_total: 'Operations since the writer opened the store.',
   store_operation_errors_total: 'Operations that failed since the writer opened the store.',
@@ -53,11 +56,13 @@ function addLocation(series: Series, {location, error, disk, tables, root, facts
 function addTable(series: Series, location: string, table: TableSample): void {
   const labels = {location, application: table.application ?? '', store: table.store, partition: table.partition ?? ''}
   series.set('store_up', labels, Number(!table.error))
+  series.set('store_running', labels, table.running && 1)
   series.set('store_disk_bytes', labels, table.diskBytes)
   series.set('store_estimated_records', labels, table.records)
   series.set('store_tombstones', labels, table.tombstones)
   series.set('store_dead_ratio', labels, table.deadShare)
   series.set('store_lag_records', labels, table.lag)
+  series.set('store_lag_on_disk_records', labels, table.lagOnDisk)
   series.set('store_lag_is_bound', labels, table.lag === undefined ? undefined : Number(table.lagIsBound ?? false))
   series.set('store_uncommitted_bytes', labels, table.metrics?.uncommittedBytes)
   for (const [operation, {count, errors, latencyNs}] of Object.entries(table.metrics?.operations ?? {})) {

@@ -11,8 +11,15 @@ import type {TableSummary} from '../operations/table-summary.js'
 /** Per second, over the last minute of samples. */
 export type Rates = {readonly bytesPerSecond?: number; readonly offsetsPerSecond?: number}
 
+/** Of a table whose application runs, and is further on than its files. It has no `lag`, and no `records` before a flush. */
+export type WhileRunning = {
+  readonly running?: true
+  /** The lag of the files: what a start from them would replay. */
+  readonly lagOnDisk?: number
+}
+
 /** `metrics` is there while a program has one of our stores open for writing. */
-export type TableSample = TableSummary & TableEstimate & Rates & {readonly metrics?: StoreMetrics}
+export type TableSample = TableSummary & TableEstimate & Rates & WhileRunning & {readonly metrics?: StoreMetrics}
 
 export interface RootSample {
   /** Oldest first. */

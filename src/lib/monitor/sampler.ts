@@ -1,5 +1,6 @@
 import {LagMeter} from '../broker/lag.js'
 import type {Broker} from '../model/changelog.js'
+import type {Context} from '../model/context.js'
 import {StatectlError, survivable} from '../model/errors.js'
 import {Memo} from '../model/memo.js'
 import {sum} from '../model/quantities.js'
@@ -78,6 +79,12 @@ export class Sampler {
     }
     return {bytesPerSecond: rate('bytes'), offsetsPerSecond: rate('offset')}
   }
+}
+
+/** For output that has no place for warnings, or that a program reads. */
+export function warnOfRunning({locations}: Sample, context: Context): void {
+  const running = locations.filter(({tables}) => tables.some((table) => table.running))
+  for (const warning of running.flatMap(({warnings}) => warnings)) context.warn(warning)
 }
 
 /** A broker that failed, and the locations that could not be opened at all. */

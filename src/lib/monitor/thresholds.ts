@@ -12,6 +12,7 @@ const DEFAULTS = {
   freeDiskShare: 0.05,
   /** Smaller stores are judged neither for tombstones nor for skew. */
   minStoreBytes: 1 << 20,
+  foreignBytes: 1 << 20,
 }
 
 /** Durations are in milliseconds. */

@@ -7,7 +7,13 @@ import type {Offset, Table} from '../model/table.js'
 import type {Access} from './open/access.js'
 import {withInstances} from './open/instances.js'
 import {compareTables, withSnapshot} from './open/open.js'
-import {summariseSnapshot, summariseTable, type SnapshotSummary, type TableSummary} from './table-summary.js'
+import {
+  isOfRunning,
+  summariseSnapshot,
+  summariseTable,
+  type SnapshotSummary,
+  type TableSummary,
+} from './table-summary.js'
 
 /** `behind` counts offsets up to the newest copy of the same table, and is absent where the offset is not known. */
 export type TableCopy = TableSummary & {readonly location: string; readonly behind?: number}
@@ -27,9 +33,11 @@ export function listTables(
   context: Context,
   broker?: Broker,
 ): Promise<SnapshotSummary> {
-  return withSnapshot(address, access, context, async (snapshot) =>
-    summariseSnapshot(snapshot, await complete(snapshot.tables.map(summariseTable), [snapshot], context, broker)),
-  )
+  return withSnapshot(address, access, context, async (snapshot) => {
+    const tables = await complete(snapshot.tables.map(summariseTable), [snapshot], context, broker)
+    const isWhole = [access.application, access.stores, access.partition, access.shard].every((it) => it === undefined)
+    return {...summariseSnapshot(snapshot, tables), usage: isWhole ? await snapshot.usage?.() : undefined}
+  })
 }
 
 /** Which of several instances holds which table, and how far each copy is behind the newest. */
@@ -99,7 +107,11 @@ async function complete<Summary extends TableSummary & {location?: string}>(
   try {
     const changelogs = tables.map(({changelog}) => changelog)
     const lags = await lagsOf(changelogs, new LagMeter(broker))
-    const withLag = summaries.map((summary, index) => ({...summary, ...lags[index]}))
+    const withLag = summaries.map((summary, index) => {
+      // A running application is further on than its files.
+      const isBound = isOfRunning(owners[index], summary) && Boolean(lags[index].lag)
+      return {...summary, ...lags[index], ...(isBound && {lagIsBound: true})}
+    })
     for (const [index, summary] of withLag.entries()) {
       const place = summary.location === undefined ? '' : `${summary.location}: `
       const alerts = (await owners[index].examination?.())?.alerts?.([summary], owners[index].location) ?? []

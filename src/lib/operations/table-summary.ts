@@ -1,5 +1,6 @@
 import type {TableLag} from '../model/changelog.js'
 import type {Json} from '../model/json.js'
+import type {DiskUsage} from '../model/running.js'
 import type {Snapshot} from '../model/snapshot.js'
 import {digestOf, type Kind, type Offset, type Table, type TableId} from '../model/table.js'
 
@@ -21,7 +22,13 @@ export interface SnapshotSummary<Entry extends TableSummary = TableSummary> {
   readonly location: string
   readonly tables: readonly Entry[]
   readonly offsets?: readonly Offset[]
+  /** From `ls` of a whole Kafka Streams directory on a local disk. */
+  readonly usage?: DiskUsage
   readonly warnings?: readonly string[]
+}
+
+export function isOfRunning({running}: Pick<Snapshot, 'running'>, table: TableId): boolean {
+  return running?.some(({application}) => application === table.application) ?? false
 }
 
 export function summariseTable(table: Table): TableSummary {

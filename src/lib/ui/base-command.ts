@@ -69,6 +69,12 @@ export abstract class BaseCommand<T extends typeof Command> extends Command {
       kind,
       job,
       shard: flags.shard,
+      invocation: {
+        command: this.id?.replaceAll(':', ' ') ?? '',
+        words: this.argv,
+        servers:
+          (flags as {'bootstrap-server'?: string})['bootstrap-server'] ?? this.configFile.broker?.bootstrapServer,
+      },
       commandConfig: commandConfigOf(flags, this.configFile),
       ...engineSettings(({setting, flag, type}) => {
         const given = (flags as Record<string, unknown>)[flag]

@@ -45,8 +45,12 @@ export abstract class RecordCommand<T extends typeof Command> extends BaseComman
   }
 
   protected answerNoSuchKey(key: string): void {
+    const {failures, isBehind} = this.context
+    const absence = isBehind
+      ? `The files do not have the key "${key}", but the application may.`
+      : `No record has the key "${key}".`
     // After a failure the key may well be in what could not be read.
-    if (this.context.failures.length === 0) this.context.note(`No record has the key "${key}".`)
+    if (failures.length === 0) this.context.note(absence)
     this.answerNo()
   }
 

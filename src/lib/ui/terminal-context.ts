@@ -11,6 +11,8 @@ const REDRAW_MS = 100
 export class TerminalContext implements Context {
   readonly failures: StatectlError[] = []
   threads: Context['threads']
+  /** What was read lacks a running application's latest writes. */
+  isBehind = false
   private readonly said = new Set<string>()
   private progressIsShown = false
 
@@ -22,6 +24,10 @@ export class TerminalContext implements Context {
 
   warn(message: string): void {
     this.sayOnce(`${this.paint('yellow', 'Warning:')} ${printable(message)}`)
+  }
+
+  sawRunning(): void {
+    this.isBehind = true
   }
 
   fail(error: StatectlError): void {

@@ -28,6 +28,8 @@ export interface Manifest {
   readonly address: string
   readonly families: ReadonlyMap<number, ListedFamily>
   readonly droppedFamilies: ReadonlySet<number>
+  /** When the last flush that it records began, in milliseconds, rounded down to a second. */
+  readonly flushedAt?: number
 }
 
 // RocksDB's own encryption puts a page before the content of each file.
@@ -55,6 +57,7 @@ function parseManifest(data: Buffer, address: string): Omit<Manifest, 'name'> {
   const droppedFamilies = new Set<number>()
   let hasCounters = false
   let isInGroup = false
+  let flushedAt: number | undefined
   for (const record of records) {
     const edit = parseVersionEdit(record, address)
     if (edit.addsFamily !== undefined) families.set(edit.familyId, newFamily(edit.familyId, edit.addsFamily))
@@ -62,12 +65,16 @@ function parseManifest(data: Buffer, address: string): Omit<Manifest, 'name'> {
     if (family) applyEdit(edit, family)
     else if (!droppedFamilies.has(edit.familyId)) throw damaged(address, `edits unknown column family ${edit.familyId}`)
     if (edit.dropsFamily && families.delete(edit.familyId)) droppedFamilies.add(edit.familyId)
+    // A compaction removes files, and the description that a MANIFEST starts with has no counters beside its files.
+    const isFlush = edit.removed.length === 0 && edit.nextFileNumber !== undefined
+    for (const {createdAt} of isFlush ? edit.added : [])
+      if (createdAt) flushedAt = Math.max(flushedAt ?? 0, createdAt * 1000)
     hasCounters ||= edit.nextFileNumber !== undefined
     isInGroup = (edit.remainingInGroup ?? 0) > 0
   }
   if (isInGroup) throw damaged(address, 'is cut short: it ends inside an atomic group of records')
   if (!hasCounters) throw damaged(address, 'is cut short: it ends before its first full description of the database')
-  return {address, families, droppedFamilies}
+  return {address, families, droppedFamilies, flushedAt}
 }
 
 function newFamily(id: number, name: string): ListedFamily {

@@ -13,6 +13,8 @@ export interface ListedTable extends Required<KeyRange> {
   uniqueId?: string
   /** The lowest number of the blob files that it refers to. */
   oldestBlobFile?: number
+  /** When its writing began, in seconds by the writer's clock. */
+  createdAt?: number
   /** A feature that the file needs and we lack. */
   needs?: string
 }
@@ -65,7 +67,7 @@ const FOREIGN_TAGS = new Map([
 ])
 const IGNORABLE_TAG = 0x2000
 
-export const FIELD = {end: 1, oldestBlobFile: 4, uniqueId: 12, pathId: 65} as const
+export const FIELD = {end: 1, oldestBlobFile: 4, createdAt: 6, uniqueId: 12, pathId: 65} as const
 const REQUIRED_FIELD = 0x40
 
 export function parseVersionEdit(record: Buffer, address: string): VersionEdit {
@@ -161,6 +163,8 @@ function readTableFields(cursor: ByteCursor, table: ListedTable): ListedTable {
     if (field === FIELD.uniqueId && isSet) table.uniqueId = value.toString('hex')
     else if (field === FIELD.oldestBlobFile && isSet)
       table.oldestBlobFile = new ByteCursor(value, cursor.address, 'a record').varint()
+    else if (field === FIELD.createdAt && isSet)
+      table.createdAt = new ByteCursor(value, cursor.address, 'a record').varint()
     else if (field === FIELD.pathId) table.needs = DB_PATHS
     else if (field & REQUIRED_FIELD) table.needs = `MANIFEST file field ${field}`
   }

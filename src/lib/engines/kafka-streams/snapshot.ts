@@ -2,12 +2,15 @@ import {groupBy, mapConcurrently} from '../../model/collections.js'
 import type {OpenOptions} from '../../model/engine.js'
 import {survivable, type StatectlError} from '../../model/errors.js'
 import type {Location} from '../../model/location.js'
+import {someOf} from '../../model/quantities.js'
+import type {Running} from '../../model/running.js'
 import type {Snapshot} from '../../model/snapshot.js'
 import {storeName, type Kind, type Table} from '../../model/table.js'
 import {unfinishedWarnings} from '../../rewrite/journal/status.js'
 import type {Layout} from './layout.js'
 import {jobsOf, storesInTransit} from './write/unfinished.js'
 import {KEY_SCHEMAS} from './records/segmented.js'
+import {runningAt} from './running.js'
 import {storeTable} from './table.js'
 import {openTask, type Task, type TaskStore} from './task.js'
 
@@ -23,33 +26,44 @@ export async function openState(location: Location, layout: Layout, options: Ope
   const tasks = opened.filter((task) => task !== undefined)
   const unclaimed = tasks.flatMap((task) => task.unclaimed)
   const jobs = await jobsOf(layout)
+  const strangers = tasks.flatMap((task) => task.strangers).map(String)
+  const running = runningAt(location, layout, tasks)
   return {
     engine: 'kafka-streams',
     location: location.toString(),
-    tables: [...tablesOf(tasks), ...(await storesInTransit(jobs, layout))],
+    tables: [...tablesOf(tasks, running), ...(await storesInTransit(jobs, layout))],
     offsets: unclaimed.length > 0 ? unclaimed : undefined,
-    examination: async () => (await import('./checks/index.js')).examinationOf(layout, tasks),
+    examination: async () => (await import('./checks/index.js')).examinationOf(location, layout, tasks),
+    running,
+    usage: async () =>
+      location.localPath === undefined ? undefined : (await import('./disk-usage.js')).usageOf(location, layout),
     heldAt: location,
     migrationsBegun: jobs.flatMap(({journal}) => (journal?.operation === 'migrate' ? journal.subject : [])),
     problems: [...problems, ...tasks.flatMap((task) => task.problems)],
     warnings: [
       ...unfinishedWarnings(jobs),
       ...layout.unreadable.map(({message}) => `A directory is left out: ${message}`),
-      ...tasks
-        .flatMap((task) => task.strangers)
-        .map((stranger) => `${stranger.toString()} is no store that statectl reads.`),
+      ...(strangers.length > 0
+        ? [`${someOf(strangers, 3)} ${strangers.length === 1 ? 'is no store' : 'are no stores'} that statectl reads.`]
+        : []),
     ],
   }
 }
 
-export function tablesOf(tasks: readonly Task[]): Table[] {
+export function tablesOf(tasks: readonly Task[], running: readonly Running[] = []): Table[] {
   const certain = tasks.flatMap(({stores}) => stores).filter(({format}) => !format.isBlank && !format.doubt)
   const agreedKinds = new Map<string, Kind>()
   for (const [name, [first, ...others]] of groupBy(certain, siblingKey)) {
     if (others.every(({format}) => format.kind === first.format.kind)) agreedKinds.set(name, first.format.kind)
   }
   return tasks.flatMap(({stores, directory}) =>
-    stores.map((store) => storeTable(withKindOfSiblings(store, agreedKinds.get(siblingKey(store))), directory)),
+    stores.map((store) =>
+      storeTable(
+        withKindOfSiblings(store, agreedKinds.get(siblingKey(store))),
+        directory,
+        running.find(({application}) => application === store.id.application),
+      ),
+    ),
   )
 }
 

@@ -4,6 +4,7 @@ import type {Memo} from '../../model/memo.js'
 import {sum} from '../../model/quantities.js'
 import type {Entry} from '../../model/storage.js'
 import type {Kind} from '../../model/table.js'
+import {activityOf, type Activity} from './activity.js'
 import {valuesOf, type StoreFormat} from './kinds/format.js'
 import {judgeKeyValue} from './kinds/key-value.js'
 import {judgeSegmented} from './kinds/segmented.js'
@@ -16,6 +17,8 @@ export interface OpenStore {
   readonly directory: StoreDirectory
   /** One for a store that has no segments. With an `error`, those that opened. */
   readonly segments: readonly Segment[]
+  /** One for each of `segments`. */
+  readonly activity: readonly Activity[]
   readonly format: StoreFormat
   readonly diskBytes: number
   /** From the `offsets` column family, where there is one. */
@@ -35,7 +38,7 @@ export async function openStore(directory: StoreDirectory, wanted?: Kind, memo?:
     for (const database of directory.databases) listed.push({...database, children: await database.location.list()})
   } catch (cause) {
     const format = guessFormat(directory, [])
-    return {directory, segments: [], format, diskBytes: 0, stored: undefined, error: survivable(cause)}
+    return {directory, segments: [], activity: [], format, diskBytes: 0, stored: undefined, error: survivable(cause)}
   }
   // A running application drops a segment whole when it expires.
   const present = listed.filter(({children}) => !directory.isSegmented || children.length > 0)
@@ -58,6 +61,7 @@ async function readStore(
   wanted?: Kind,
 ): Promise<OpenStore> {
   const segments: Segment[] = []
+  const activity: Activity[] = []
   let error: StatectlError | undefined
   let diskBytes = 0
   const note = (cause: unknown): undefined => {
@@ -67,7 +71,10 @@ async function readStore(
   for (const {location, start, children} of listed) {
     diskBytes += sum(children, ({bytes}) => bytes)
     const database = await openDirectory(location, children).catch(note)
-    if (database) segments.push({database, start})
+    if (database) {
+      segments.push({database, start})
+      activity.push(activityOf(location, children, database))
+    }
     error ??= database && (database.error ?? unknownFamily(database))
   }
   const databases = segments.map(({database}) => database)
@@ -75,7 +82,7 @@ async function readStore(
   const judge = (): Promise<StoreFormat> =>
     directory.isSegmented ? judgeSegmented(directory.name, segments, wanted) : judgeKeyValue(databases[0], wanted)
   const format = (error ? undefined : await judge().catch(note)) ?? guessFormat(directory, databases)
-  return {directory, segments, format, diskBytes, stored, error}
+  return {directory, segments, activity, format, diskBytes, stored, error}
 }
 
 /** Rows in a column family that we do not know must not pass for an empty store. */

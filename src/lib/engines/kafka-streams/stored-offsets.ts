@@ -15,17 +15,23 @@ export interface StoredOffsets {
   readonly position: readonly Offset[]
   /** Its `status` says open: it is in use, or was not closed cleanly. The converse does not hold. */
   readonly isMarkedOpen: boolean
+  /** A clean close leaves one. A database that was killed before its first flush has none. */
+  readonly hasStatus: boolean
+  /** What each database has, oldest first. */
+  readonly ofSegments: readonly (readonly Offset[])[]
 }
 
 /** Of a store's databases, oldest first. Undefined if none has the column family. */
 export async function readStoredOffsets(databases: readonly Database[]): Promise<StoredOffsets | undefined> {
-  const all: StoredOffsets[] = []
+  const all: Omit<StoredOffsets, 'ofSegments'>[] = []
   for (const database of databases) if (database.families.has(OFFSETS_FAMILY)) all.push(await readFamily(database))
   if (all.length === 0) return undefined
   return {
     offsets: all.findLast(({offsets}) => offsets.length > 0)?.offsets ?? [],
     position: furthest(all.flatMap(({position}) => position)),
     isMarkedOpen: all.some(({isMarkedOpen}) => isMarkedOpen),
+    hasStatus: all.some(({hasStatus}) => hasStatus),
+    ofSegments: all.map(({offsets}) => offsets),
   }
 }
 
@@ -36,8 +42,8 @@ export function furthest(offsets: readonly Offset[]): Offset[] {
   return [...highest.values()].sort((a, b) => compareText(a.topic, b.topic) || a.partition - b.partition)
 }
 
-async function readFamily({families, address}: Database): Promise<StoredOffsets> {
-  const stored = {offsets: [] as Offset[], position: [] as Offset[], isMarkedOpen: false}
+async function readFamily({families, address}: Database): Promise<Omit<StoredOffsets, 'ofSegments'>> {
+  const stored = {offsets: [] as Offset[], position: [] as Offset[], isMarkedOpen: false, hasStatus: false}
   for await (const batch of families.get(OFFSETS_FAMILY)?.scan() ?? []) {
     for (let index = 0; index < batch.count; index++) {
       const {key, value} = recordAt(batch, index)
@@ -47,7 +53,7 @@ async function readFamily({families, address}: Database): Promise<StoredOffsets>
       else if (name !== 'status' && !topic) continue
       else if (value.length !== 8) throw damaged(address, `its stored offset ${JSON.stringify(name)} is not 8 bytes`)
       else if (topic) stored.offsets.push({topic, partition: Number(partition), offset: readInt64(value, 0)})
-      else stored.isMarkedOpen = readInt64(value, 0) !== 0
+      else Object.assign(stored, {hasStatus: true, isMarkedOpen: readInt64(value, 0) !== 0})
     }
   }
   return stored

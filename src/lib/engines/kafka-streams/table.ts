@@ -1,5 +1,6 @@
 import {estimateOf} from '../../../backends/rocksdb/statistics.js'
 import type {RecordBatch} from '../../model/records.js'
+import type {Running} from '../../model/running.js'
 import type {ScanQuery, Table, TableEstimate, TableInfo} from '../../model/table.js'
 import {changelogOf, isJoinBuffer} from './changelog.js'
 import type {TaskDirectory} from './layout.js'
@@ -11,7 +12,7 @@ import type {OpenStore} from './store.js'
 import type {TaskStore} from './task.js'
 
 /** A store that was copied alone has no task. */
-export function storeTable(store: TaskStore, task?: TaskDirectory): Table {
+export function storeTable(store: TaskStore, task?: TaskDirectory, running?: Running): Table {
   const {id, format, diskBytes, offsets, position, error, directory, segments} = store
   const info: TableInfo = {
     ...id,
@@ -30,7 +31,7 @@ export function storeTable(store: TaskStore, task?: TaskDirectory): Table {
       halfUpgraded: segments.some(({database}) => dataFamilies(database).filter(hasTables).length > 1) || undefined,
       kindInDoubt: format.doubt === undefined ? undefined : true,
     },
-    warnings: warningsOf(store),
+    warnings: warningsOf(store, running),
   }
   if (error) return {...info, state: 'failed', error}
   // A migrated store kept each key's last write, where a replay keeps the one with the latest time.
@@ -63,11 +64,13 @@ function hasTables({tableCount}: {tableCount: number}): boolean {
   return tableCount > 0
 }
 
-function warningsOf({format, segments, stored}: OpenStore): string[] {
+function warningsOf({format, segments, stored}: OpenStore, running?: Running): string[] {
   const {kind, doubt} = format
   const warnings = segments.flatMap(({database}) => database.warnings)
-  if (doubt !== undefined) warnings.push(`${doubt}. Read as ${kind}; --kind decides.`)
-  if (stored?.isMarkedOpen) warnings.push('it is in use or was not closed cleanly, so its last writes may be missing.')
+  // One warning for the whole application says why a store is empty or open.
+  if (doubt !== undefined && !(running && format.isBlank)) warnings.push(`${doubt}. Read as ${kind}; --kind decides.`)
+  if (stored?.isMarkedOpen && !running?.isCertain)
+    warnings.push('it is in use or was not closed cleanly, so its last writes may be missing.')
   return warnings
 }
 

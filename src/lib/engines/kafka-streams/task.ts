@@ -24,6 +24,8 @@ export interface Task {
   readonly stores: readonly TaskStore[]
   /** All entries of `.checkpoint`. Undefined if it is absent or damaged. */
   readonly checkpoint: readonly Offset[] | undefined
+  /** The time of that file. */
+  readonly checkpointedAt?: number
   readonly unclaimed: readonly Offset[]
   /** Directories that are not stores as we know them. */
   readonly strangers: readonly Location[]
@@ -68,7 +70,8 @@ export async function openTask(directory: TaskDirectory, {wants, kind, within, m
     stores.push({...store, id: idOf(name), checkpointed, offsets: effectiveOffsets(own, checkpointed), position})
   }
   const ofStrangers = strangers.flatMap(({name}) => byStore.get(name) ?? [])
-  return {directory, stores, checkpoint, unclaimed: [...unclaimed, ...ofStrangers], strangers, problems}
+  const checkpointedAt = children.find(({name}) => name === CHECKPOINT_FILE)?.modifiedAt
+  return {directory, stores, checkpoint, checkpointedAt, unclaimed: [...unclaimed, ...ofStrangers], strangers, problems}
 }
 
 /** At start-up a `.checkpoint` entry replaces what the store keeps itself, unless it says "unknown". */

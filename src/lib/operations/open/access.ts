@@ -2,6 +2,7 @@ import type {StorageSettings} from '../../../backends/storage/settings.js'
 import {ENGINES} from '../../engines/registry.js'
 import type {Engine, EngineOption, EngineSettings, OpenOptions} from '../../model/engine.js'
 import type {Shard} from '../../model/shard.js'
+import type {Invocation} from './running.js'
 import type {Selection} from './selection.js'
 
 /** How to reach a location, and which part of it is wanted. */
@@ -13,6 +14,7 @@ export interface Access
     Pick<OpenOptions, 'kind' | 'job' | 'knownNames' | 'memo' | 'commandConfig'> {
   /** Keeps only this share of the selected tables. */
   readonly shard?: Shard
+  readonly invocation?: Invocation
 }
 
 /** Every option that an engine declares, with that engine's name. */

@@ -8,11 +8,13 @@ import {isDenied, notFound, StatectlError, usage} from '../../model/errors.js'
 import type {Location} from '../../model/location.js'
 import {shareOf} from '../../model/shard.js'
 import type {Snapshot} from '../../model/snapshot.js'
-import {type TableId, tableName} from '../../model/table.js'
+import type {TableId} from '../../model/table.js'
 import {type Access, engineSettings, remoteEngineOf} from './access.js'
 import {chooseCheckpoint} from './choose-checkpoint.js'
+import {runningWarning} from './running.js'
 import {isSelected, kindMisfit, requireMatches} from './selection.js'
 import {findSite, siteAt} from './site.js'
+import {warningsOf} from './warnings.js'
 
 /** What a location turned out to be. */
 export type Recognised = {snapshot: Snapshot} | {root: CheckpointRoot}
@@ -74,8 +76,9 @@ export async function openSelection(
 ): Promise<{snapshot: Snapshot; everyTable: TableId[]}> {
   const offered: TableId[] = []
   const whole = await openWhole(address, access, openOptions(access, offered), context)
-  const snapshot = await narrowed(whole, access)
+  const snapshot = await narrowed(whole, address, access)
   for (const warning of warningsOf(snapshot)) context.warn(warning)
+  if (snapshot.running?.length) context.sawRunning?.()
   try {
     for (const problem of snapshot.problems ?? []) context.fail(problem)
   } catch (error) {
@@ -114,7 +117,11 @@ export async function openRootOrSnapshot(
   const engine = remoteEngineOf(address)
   if (engine) {
     const whole = await openWhole(address, access, options, silentContext())
-    return {snapshot: await narrowed(whole, access), everyTable: [...whole.tables, ...offered], advice: engine.advice}
+    return {
+      snapshot: await narrowed(whole, address, access),
+      everyTable: [...whole.tables, ...offered],
+      advice: engine.advice,
+    }
   }
   const {site, selector} = await findSite(address, access)
   let {advice} = ENGINES[0]
@@ -126,24 +133,24 @@ export async function openRootOrSnapshot(
       return {...found, advice}
     }
     const whole = await snapshotOf(found, site, selector, options)
-    return {snapshot: await narrowed(whole, access), everyTable: [...whole.tables, ...offered], site, advice}
+    return {snapshot: await narrowed(whole, address, access), everyTable: [...whole.tables, ...offered], site, advice}
   } catch (cause) {
     if (!(cause instanceof StatectlError) || cause.code !== 'DAMAGED') throw cause
     throw new StatectlError(cause.code, cause.message, {hint: advice.damaged, file: cause.file, cause})
   }
 }
 
-export function warningsOf({warnings = [], tables}: Snapshot): string[] {
-  return [
-    ...warnings,
-    ...tables.flatMap((table) => table.warnings?.map((text) => `${tableName(table)}: ${text}`) ?? []),
-  ]
-}
-
-async function narrowed(snapshot: Snapshot, access: Access): Promise<Snapshot> {
+async function narrowed(snapshot: Snapshot, address: string, access: Access): Promise<Snapshot> {
   const selected = snapshot.tables.filter((table) => isSelected(table, access)).sort(compareTables)
   const misfit = kindMisfit(selected, access)
-  if (!misfit) return {...snapshot, tables: shareOf(selected, access.shard)}
+  const running = snapshot.running?.filter(({application}) =>
+    isSelected({application, store: '', partition: null}, {application: access.application}),
+  )
+  const warnings = [
+    ...(running ?? []).map((it) => runningWarning(it, address, access.invocation)),
+    ...(snapshot.warnings ?? []),
+  ]
+  if (!misfit) return {...snapshot, running, warnings, tables: shareOf(selected, access.shard)}
   await snapshot.close?.()
   throw misfit
 }

@@ -4,6 +4,8 @@ import type {SnapshotSummary, TableSummary} from '../../operations/table-summary
 import {paint, printable} from '../terminal.js'
 import {textTable, type Column} from '../text-table.js'
 
+const NOTABLE_BYTES = 1 << 20
+
 /** The columns that name a table. The application shows only where there are several. */
 export function tableIdColumns<Row extends TableId>(rows: readonly Row[]): Column<Row>[] {
   const severalApplications = new Set(rows.map(({application}) => application)).size > 1
@@ -38,7 +40,20 @@ export function snapshotView(summary: SnapshotSummary, more?: readonly Column<Ta
   const {tables, offsets = []} = summary
   const lines = tables.length > 0 ? [tablesView(tables, more), ''] : []
   if (offsets.length > 0) lines.push(printable(`Offsets: ${offsets.map(formatOffset).join(', ')}`))
-  return [...lines, totalsLine(summary)].join('\n')
+  return [...lines, totalsLine(summary), ...usageLines(summary)].join('\n')
+}
+
+/** Only where the stores do not explain what `du` says. */
+function usageLines({usage}: SnapshotSummary): string[] {
+  if (!usage) return []
+  const slack = usage.allocatedBytes - usage.storeBytes - usage.otherBytes
+  if (usage.otherBytes < NOTABLE_BYTES && slack < 4 * NOTABLE_BYTES) return []
+  const parts = [
+    `${formatBytes(usage.storeBytes)} in stores`,
+    `${formatBytes(usage.otherBytes)} in other files${usage.otherBytes < NOTABLE_BYTES ? '' : ' (doctor names them)'}`,
+    ...(slack > 0 ? [`${formatBytes(slack)} reserved or lost to whole blocks`] : []),
+  ]
+  return [`On disk ${formatBytes(usage.allocatedBytes)}: ${parts.join(', ')}`]
 }
 
 export function totalsLine({engine, tables}: SnapshotSummary): string {

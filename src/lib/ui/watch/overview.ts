@@ -5,7 +5,7 @@ import {formatAge} from '../../bytes/times.js'
 import type {LocationSample, RootSample, TableSample} from '../../monitor/index.js'
 import {paint, printable} from '../terminal.js'
 import type {Column} from '../text-table.js'
-import {SEVERITY_STYLES} from '../views/findings.js'
+import {folded, SEVERITY_STYLES} from '../views/findings.js'
 import {activityLines} from './activity.js'
 import {CheckpointsScreen} from './checkpoints.js'
 import {KIND_WIDTH, ListScreen} from './list-screen.js'
@@ -122,7 +122,7 @@ export class OverviewScreen extends StoresScreen {
 }
 
 export function alertLines({sample}: Host, {withHints = false} = {}): string[] {
-  const findings = sample?.findings.toSorted((a, b) => a.severity.localeCompare(b.severity)) ?? []
+  const findings = folded(sample?.findings ?? []).sort((a, b) => a.severity.localeCompare(b.severity))
   const warnings = sample?.locations.flatMap((location) => location.warnings) ?? []
   return [
     ...findings.flatMap(({severity, where, message, hint}) => [

@@ -8,7 +8,7 @@ export interface TablesRow {
   readonly tables: readonly TableSample[]
 }
 
-type Figure = 'diskBytes' | 'records' | 'bytesPerSecond' | 'offsetsPerSecond' | 'lag'
+type Figure = 'diskBytes' | 'records' | 'bytesPerSecond' | 'offsetsPerSecond' | 'lag' | 'lagOnDisk'
 
 const WIDE = 120
 
@@ -68,7 +68,7 @@ export function storeColumns<Row extends TablesRow>(
     figure('size', (row) => total(row, 'diskBytes'), formatBytes),
     {title: 'trend', whole: true, style: () => 'cyan', cell: (row) => trend(row, width < WIDE ? 6 : 20)},
     ...(width < WIDE ? [] : [growth]),
-    figure('records', (row) => total(row, 'records'), count),
+    {title: 'records', align: 'right', cell: (row) => recordsCell(row, count)},
     figure(
       'dead',
       ({tables}) => deadShareOf(tables),
@@ -84,11 +84,19 @@ export function storeColumns<Row extends TablesRow>(
   ]
 }
 
+/** What a running application has not flushed is not counted. */
+function recordsCell(row: TablesRow, count: (amount: number) => string): string | undefined {
+  if (row.tables.length === 0) return undefined
+  const records = total(row, 'records')
+  return records === undefined ? '-' : `${row.tables.some(({running}) => running) ? '~' : ''}${count(records)}`
+}
+
 /** Undefined with no broker, which leaves the column out. */
 function lagCell(row: TablesRow, count: (amount: number) => string): string | undefined {
   if (!row.tables.some(({changelog}) => changelog)) return undefined
-  const lag = total(row, 'lag')
-  return lag === undefined ? '-' : `${row.tables.some(({lagIsBound}) => lagIsBound) ? '≤' : ''}${count(lag)}`
+  const lag = total(row, 'lag') ?? total(row, 'lagOnDisk')
+  const isBound = row.tables.some(({lagIsBound, running}) => lagIsBound ?? running)
+  return lag === undefined ? '-' : `${isBound ? '≤' : ''}${count(lag)}`
 }
 
 /** Its kind, or what is wrong with it. */

@@ -9,7 +9,8 @@ const CONCURRENT_TOPICS = 8
 /** They find something only where a broker is named. */
 export const changelogChecks = {
   alerts: (tables: readonly ObservedTable[]): Finding[] => tables.flatMap(checkOffsets),
-  examine: async ({tables, broker}): Promise<Finding[]> => (broker ? checkTopics(tables, broker) : []),
+  examine: async ({tables, broker}, aggregates: ReadonlySet<string> = new Set()): Promise<Finding[]> =>
+    broker ? checkTopics(tables, broker, aggregates) : [],
 } satisfies ExamineCapability
 
 /** Whether the table could go on from its offset. */
@@ -30,8 +31,12 @@ function checkOffsets(table: ObservedTable): Finding[] {
   })
 }
 
-/** Whether each topic keeps all that its store would be restored from. */
-async function checkTopics(tables: readonly ObservedTable[], broker: Broker): Promise<Finding[]> {
+/** Whether each topic keeps all that its store would be restored from. `aggregates` are window stores known not to be a join's. */
+async function checkTopics(
+  tables: readonly ObservedTable[],
+  broker: Broker,
+  aggregates: ReadonlySet<string>,
+): Promise<Finding[]> {
   const uses = tables.flatMap((table) =>
     (table.changelog ?? []).flatMap(({topic, endOffset}) => (endOffset === undefined ? [] : {topic, table})),
   )
@@ -39,7 +44,9 @@ async function checkTopics(tables: readonly ObservedTable[], broker: Broker): Pr
   const findings = await mapConcurrently(topics, CONCURRENT_TOPICS, async ([topic, users]) => {
     const {table} = users.find(({table}) => table.kind === 'versioned') ?? users[0]
     const settings = await broker.topicSettings(topic)
-    return [...checkPolicy(table, topic, settings), ...checkCompactionLag(table, topic, settings)]
+    // Kafka itself does not compact the log of a window store that keeps duplicates, as each side of a join does.
+    const mayBeJoin = table.kind === 'window' && !aggregates.has(storeName(table))
+    return [...(mayBeJoin ? [] : checkPolicy(table, topic, settings)), ...checkCompactionLag(table, topic, settings)]
   })
   return findings.flat()
 }

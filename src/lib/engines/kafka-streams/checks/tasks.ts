@@ -1,15 +1,19 @@
 import {join} from 'node:path'
+import {groupBy, mapConcurrently} from '../../../model/collections.js'
 import type {Finding} from '../../../model/examine.js'
 import type {Location} from '../../../model/location.js'
-import {shellWord} from '../../../model/shell.js'
+import {commandLine} from '../../../model/shell.js'
 import {tableName, type Offset} from '../../../model/table.js'
 import {formatDuration} from '../../../bytes/times.js'
 import {workFindings} from '../../../rewrite/journal/findings.js'
+import {isListedAsLocked} from '../../../system/lock-table.js'
 import {isLocked} from '../../../system/locks.js'
 import {topicPartition} from '../checkpoint-file.js'
-import {CHECKPOINT_FILE, type Layout} from '../layout.js'
-import {dataFamilies} from '../records/families.js'
+import {CHECKPOINT_FILE, subdirectories, type Layout} from '../layout.js'
 import {openTask, type Task, type TaskStore} from '../task.js'
+import {hasRows} from '../unclean.js'
+import {killedFindings, removal} from './killed.js'
+import {orphanedStores} from './orphans.js'
 
 /** What Kafka Streams would make of these tasks at its next start. */
 export async function examineTasks(
@@ -18,31 +22,45 @@ export async function examineTasks(
   staleTaskAfter: number,
 ): Promise<Finding[]> {
   const findings = await workFindings(layout.top)
-  for (const {directory, stores, unclaimed} of selected) {
-    if (stores.length + unclaimed.length === 0) continue
+  const wanted = selected.filter(({stores, unclaimed}) => stores.length + unclaimed.length > 0)
+  for (const some of groupBy(wanted, ({directory}) => directory.application?.path).values()) {
     // Kafka judges a task as a whole, whichever of its stores were asked about.
-    const task = await openTask(directory)
-    const ifStopped = [...missingOffsets(task), ...(await untouched(task, staleTaskAfter))]
-    findings.push(...offsetsWithNoStore(task), ...task.stores.flatMap((store) => staleCheckpoint(task, store)))
-    if (ifStopped.length > 0 && !isRunning(task)) findings.push(...ifStopped)
+    const tasks = await mapConcurrently(some, 1, ({directory}) => openTask(directory))
+    const {application, location} = tasks[0].directory
+    const ifStopped = killedFindings((application ?? location).toString(), tasks)
+    for (const task of tasks) {
+      ifStopped.push(...missingOffsets(task), ...(await untouched(task, staleTaskAfter)))
+      findings.push(...offsetsWithNoStore(task), ...task.stores.flatMap((store) => staleCheckpoint(task, store)))
+    }
+    if (application) findings.push(...orphanedStores(application, tasks))
+    if (ifStopped.length > 0 && !isRunning(application)) findings.push(...ifStopped)
   }
+  for (const application of layout.applications) findings.push(...(await emptied(application, layout)))
   return findings
 }
 
-/** Asked only when the answer matters, since the test holds the lock for an instant. */
-function isRunning({directory}: Task): boolean {
-  const application = directory.application?.localPath
-  return application !== undefined && isLocked(join(application, '.lock'))
+/** Asked only when the answer matters: a lock from another container shows only to a test, which holds it for an instant. */
+function isRunning(application: Location | undefined): boolean {
+  const lock = application?.localPath === undefined ? undefined : join(application.localPath, '.lock')
+  return lock !== undefined && (isListedAsLocked(lock) || isLocked(lock))
 }
 
-/** Nothing should be deleted from a backup, which is what state on S3 or in a checkpoint is. */
-function removal(command: string, location: Location): string {
-  if (location.localPath !== undefined) return `${command} ${shellWord(location.toString())}`
-  return `delete ${location.name} from the state.dir once this copy is restored.`
-}
-
-function hasData({segments}: TaskStore): boolean {
-  return segments.some(({database}) => dataFamilies(database).some(({tableCount}) => tableCount > 0))
+async function emptied(application: Location, {tasks, within}: Layout): Promise<Finding[]> {
+  for (const {location} of tasks.filter((task) => task.application?.path === application.path))
+    if (within || (await location.list()).some(({name}) => name !== '.lock')) return []
+  // The location may be one empty task among others.
+  if (tasks.length === 1 && subdirectories(await application.list()).length > 1) return []
+  if (isRunning(application)) return []
+  return [
+    {
+      severity: 'warning',
+      code: 'emptied-directory',
+      where: application.toString(),
+      message:
+        'The application has run here, but no store is left. Exactly-once wipes its tasks when it dies of an exception, and tasks that moved away are cleaned up. A start here replays every changelog.',
+      hint: `The state is in the changelogs: ${commandLine('ls', `kafka://HOST:PORT/${application.name}`)}`,
+    },
+  ]
 }
 
 /** One store with no offset beside others that have theirs is a store with no changelog. */
@@ -50,7 +68,7 @@ function missingOffsets({directory, stores, unclaimed, problems}: Task): Finding
   const isUnclean = stores.some(({stored}) => stored?.isMarkedOpen)
   const hasOffset = unclaimed.length > 0 || stores.some(({offsets}) => offsets.length > 0)
   const cannotTell = problems.length > 0 || stores.some(({error}) => error)
-  if (directory.isGlobal || cannotTell || !stores.some(hasData) || (hasOffset && !isUnclean)) return []
+  if (directory.isGlobal || cannotTell || !stores.some(hasRows) || (hasOffset && !isUnclean)) return []
   const cause = isUnclean ? 'was not closed cleanly' : 'has data but no offset'
   return [
     {

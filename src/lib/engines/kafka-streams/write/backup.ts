@@ -7,8 +7,8 @@ import {tableName, type TableId} from '../../../model/table.js'
 import type {HeldSource, Hold, HoldContext, SourceFile} from '../../../model/writer.js'
 import {layoutAt, PROCESS_FILE, type Layout} from '../layout.js'
 import {tablesOf} from '../snapshot.js'
-import {OFFSETS_FAMILY} from '../stored-offsets.js'
-import {openTask, type Task, type TaskStore} from '../task.js'
+import {openTask, type Task} from '../task.js'
+import {rowsPastCheckpoint, segmentsBehind, UNCOMMITTED_ROWS} from '../unclean.js'
 import {entriesBelow} from './files.js'
 import {requireNoneUnfinished} from './jobs.js'
 import {lockApplication} from './lock.js'
@@ -67,7 +67,7 @@ async function gather(
       hint: 'Stop what writes it.',
     })
   }
-  return {tasks, files, isPartial, warnings: await uncleanWarnings(tasks), confirm}
+  return {tasks, files, isPartial, warnings: uncleanWarnings(tasks), confirm}
 }
 
 /** With paths from the `state.dir`, and without the process id, which two instances must never share. */
@@ -82,29 +82,30 @@ async function filesAt(place: Location, application: Location): Promise<(SourceF
     .sort((a, b) => compareText(a.path, b.path))
 }
 
-async function uncleanWarnings(tasks: readonly Task[]): Promise<string[]> {
-  const verdicts = await mapConcurrently(tasks, 12, isUnclean)
-  const byApplication = groupBy(
-    tasks.filter((_, index) => verdicts[index]),
-    ({directory}) => directory.application!.name,
-  )
-  return Array.from(byApplication, ([application, unclean]) => {
-    const names = unclean.map(({directory}) => directory.location.name).join(', ')
-    const subject =
-      unclean.length === 1 ? `Task ${names} of ${application} was` : `Tasks ${names} of ${application} were`
-    return `${subject} not closed cleanly. After a restore, Kafka Streams replays the whole changelog of such a task, and under exactly-once wipes it first.`
+function uncleanWarnings(tasks: readonly Task[]): string[] {
+  const mend = 'Run "statectl doctor" on the source.'
+  const effectOn = (task: Task): string | undefined => {
+    if (rowsPastCheckpoint(task).length > 0)
+      return `Rows were written after the .checkpoint. ${UNCOMMITTED_ROWS} ${mend}`
+    if (task.stores.some(segmentsBehind))
+      return `Segments differ in their offsets, so after a restore windows or sessions can be lost. ${mend}`
+    if (!isUnclean(task)) return undefined
+    return 'After a restore, Kafka Streams replays the whole changelog of such a task, and under exactly-once wipes it first.'
+  }
+  const unclean = tasks.flatMap((task) => {
+    const [effect, {application, location}] = [effectOn(task), task.directory]
+    return effect === undefined ? [] : {effect, application: application!.name, name: location.name}
+  })
+  return [...groupBy(unclean, ({application, effect}) => `${application} ${effect}`).values()].map((alike) => {
+    const [{application, effect}, names] = [alike[0], alike.map(({name}) => name).join(', ')]
+    const subject = alike.length === 1 ? `Task ${names} of ${application} was` : `Tasks ${names} of ${application} were`
+    return `${subject} not closed cleanly. ${effect}`
   })
 }
 
 /** A global task may close cleanly with no offsets file, and a store that is not logged has no offset. */
-async function isUnclean({directory, stores, checkpoint}: Task): Promise<boolean> {
+function isUnclean({directory, stores, checkpoint}: Task): boolean {
   if (stores.some(({stored}) => stored?.isMarkedOpen)) return true
   if (directory.isGlobal || checkpoint?.length) return false
-  const withoutOffset = stores.filter(({segments, offsets}) => segments.length > 0 && offsets.length === 0)
-  return (await mapConcurrently(withoutOffset, 1, hasStatus)).includes(false)
-}
-
-/** From 4.3 a clean close leaves this row. A store that was killed before its first flush has none. */
-async function hasStatus({segments}: TaskStore): Promise<boolean> {
-  return Boolean(await segments[0].database.families.get(OFFSETS_FAMILY)?.get(Buffer.from('status')))
+  return stores.some(({segments, offsets, stored}) => segments.length > 0 && offsets.length === 0 && !stored?.hasStatus)
 }

@@ -7,6 +7,7 @@ import {UNKNOWN_OFFSET} from '../checkpoint-file.js'
 import {OFFSETS_FAMILY} from '../stored-offsets.js'
 import {scanStore} from '../table.js'
 import {openTask, type TaskStore} from '../task.js'
+import {killedTaskRefusal} from '../unclean.js'
 import {pathOf, type Partition} from './partitions.js'
 
 const CLOSE_CLEANLY = 'Start the old application, let it catch up, and stop it cleanly.'
@@ -33,7 +34,10 @@ export async function requireConvertible(
   if (task.problems.length > 0) throw task.problems[0]
   if (store.stored?.isMarkedOpen) throw refused(`${name} was not closed cleanly`, CLOSE_CLEANLY)
 
-  const siblings = (await openTask(task.directory)).stores.filter(({id}) => id.store !== store.id.store)
+  const whole = await openTask(task.directory)
+  const killed = killedTaskRefusal(whole)
+  if (killed) throw killed
+  const siblings = whole.stores.filter(({id}) => id.store !== store.id.store)
   const unclean = siblings.find(({stored}) => stored?.isMarkedOpen)
   if (unclean) throw refused(`${tableName(unclean.id)}, in the same task, was not closed cleanly`, CLOSE_CLEANLY)
   const lacking = siblings.filter((sibling) => sibling.offsets.length === 0 && sibling.segments.length > 0)

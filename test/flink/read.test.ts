@@ -92,7 +92,7 @@ describe('snapshots that Flink wrote', () => {
     expect(ours.filter(isComplete)).toEqual(theirs.filter(isComplete))
     expect(failed).toContain('products/supplier')
     expect(failed.every((store) => store.startsWith('products/'))).toBe(true)
-    expect(failures[0]).toMatchObject({code: 'PARTIAL', message: expect.stringContaining('kryo(Supplier)')})
+    expect(failures[0]).toMatchObject({code: 'PARTIAL', message: expect.stringContaining('shop.Shop$Supplier')})
   })
 
   it('gives Kafka offsets, and hashes where no uid is known', async () => {

@@ -63,6 +63,10 @@ export interface Codec {
   prepare?(items: Iterable<Buffer>): Promise<void>
   /** Says why the bytes just decoded did not fit, in words that many records share, such as "schema id 7 is not in the registry". */
   explain?(bytes: Buffer, frame?: Buffer): string | undefined
+  /** Set where `decode` may give only a part of a key, and the rest as bytes. Whether it has just read all of this one. */
+  isReadable?(bytes: Buffer): boolean
+  /** What the user should know of all that it has decoded, such as a class that it lacked. */
+  notes?(): readonly string[]
   /** The codec for one table, given some of its items: a schema's bytes come bare or in a frame that names it. */
   adapt?(sample: readonly Item[]): Promise<Codec>
   /**

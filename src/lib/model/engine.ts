@@ -27,6 +27,8 @@ export interface EngineOption {
   readonly summary: string
   /** 'list': the flag is repeatable, and the config file may give more under the setting's name. */
   readonly type: 'boolean' | 'string' | 'list'
+  /** In the config file it is relative to that file. */
+  readonly isPath?: boolean
   readonly helpValue?: string
 }
 

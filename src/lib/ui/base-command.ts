@@ -1,3 +1,4 @@
+import {dirname, resolve} from 'node:path'
 import {Command, Errors, Flags, type Interfaces} from '@oclif/core'
 import {mergedStorageSettings} from '../../backends/storage/settings.js'
 import {EXIT_CODES, StatectlError, toStatectlError, usage} from '../model/errors.js'
@@ -76,9 +77,12 @@ export abstract class BaseCommand<T extends typeof Command> extends Command {
           (flags as {'bootstrap-server'?: string})['bootstrap-server'] ?? this.configFile.broker?.bootstrapServer,
       },
       commandConfig: commandConfigOf(flags, this.configFile),
-      ...engineSettings(({setting, flag, type}) => {
+      ...engineSettings(({setting, flag, type, isPath}) => {
         const given = (flags as Record<string, unknown>)[flag]
-        return type === 'list' ? [given ?? [], this.configFile[setting] ?? []].flat() : given
+        if (type !== 'list') return given
+        const configured = (this.configFile[setting] ?? []) as readonly string[]
+        const directory = dirname(this.configFile.path ?? '.')
+        return [given ?? [], isPath ? configured.map((path) => resolve(directory, path)) : configured].flat()
       }),
       ...mergedStorageSettings({endpoint, region, profile, pathStyle: flags['path-style']}, this.configFile),
     }

@@ -14,7 +14,7 @@ export interface AvroField {
 }
 
 /** `size` makes bytes a fixed, and `scale` a decimal. */
-export type AvroType = {name?: string} & (
+export type AvroType = {name?: string; logicalType?: Json} & (
   | {kind: Exclude<(typeof PRIMITIVES)[number], 'bytes'>}
   | {kind: 'bytes'; size?: number; scale?: number}
   | {kind: 'enum'; symbols: readonly Json[]}
@@ -49,13 +49,21 @@ class Parser {
         return this.define(schema, namespace, {kind: 'enum', symbols: listIn(schema, 'symbols')})
       case 'fixed':
         if (!isCount(schema.size)) throw new Error('a fixed has no valid size')
-        return this.define(schema, namespace, {kind: 'bytes', size: schema.size, scale: scaleOf(schema)})
+        return this.define(schema, namespace, {
+          kind: 'bytes',
+          size: schema.size,
+          scale: scaleOf(schema),
+          logicalType: schema.logicalType,
+        })
       case 'bytes':
         return {kind: 'bytes', scale: scaleOf(schema)}
       case 'array':
         return {kind: 'array', items: this.parse(schema.items, namespace)}
       case 'map':
         return {kind: 'map', items: this.parse(schema.values, namespace)}
+      case 'int':
+      case 'long':
+        return {kind: schema.type, logicalType: schema.logicalType}
       default:
         return this.parse(schema.type, namespace)
     }

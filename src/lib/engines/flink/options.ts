@@ -3,6 +3,7 @@ import type {EngineOption} from '../../model/engine.js'
 declare module '../../model/engine.js' {
   interface EngineSettings {
     readonly uids?: readonly string[]
+    readonly jars?: readonly string[]
     readonly byTime?: boolean
   }
 }
@@ -14,6 +15,14 @@ export const FLINK_OPTIONS: readonly EngineOption[] = [
     type: 'list',
     summary: 'An operator uid, to name what old checkpoints hold only as a hash; repeatable',
     helpValue: 'NAME',
+  },
+  {
+    setting: 'jars',
+    flag: 'jar',
+    type: 'list',
+    isPath: true,
+    summary: "The job's jar, or a directory of classes or jars, to decode Kryo and find uids; repeatable",
+    helpValue: 'PATH',
   },
   {setting: 'byTime', flag: 'by-time', type: 'boolean', summary: 'Trust modification times to order unrelated jobs'},
 ]

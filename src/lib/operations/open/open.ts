@@ -21,7 +21,7 @@ export type Recognised = {snapshot: Snapshot} | {root: CheckpointRoot}
 
 /** Every table that an engine asks about is added to `offered`, wanted or not. */
 export function openOptions(access: Access, offered: TableId[] = []): OpenOptions {
-  const {kind, job, knownNames, memo, commandConfig} = access
+  const {kind, job, knownNames = [], memo, commandConfig} = access
   const wants = (table: TableId): boolean => {
     offered.push(table)
     return isSelected(table, access)
@@ -30,12 +30,17 @@ export function openOptions(access: Access, offered: TableId[] = []): OpenOption
     ...engineSettings(({setting}) => access[setting]),
     kind,
     job,
-    knownNames,
+    knownNames: [...knownNames, ...(access.stores ?? []).flatMap(namesIn)],
     memo,
     commandConfig,
     wants,
     openTree,
   }
+}
+
+/** What a typed store may start with, such as `customers` in `customers/*`. */
+function namesIn(store: string): string[] {
+  return [...store.matchAll(/[/*]|$/g)].map(({index}) => store.slice(0, index))
 }
 
 /** Asks each engine in turn. Throws NOT_FOUND when none knows the site. */

@@ -21,6 +21,8 @@ export interface KeyFilter {
   /** For the table, which may return more. */
   readonly bounds: {readonly from?: Buffer; readonly to?: Buffer}
   matches(batch: RecordBatch, index: number): boolean
+  /** How many keys so far could not be decoded, and so not compared. */
+  unread?: number
 }
 
 export function narrowsKeys({key, from, to, prefix}: KeyQuery): boolean {
@@ -75,6 +77,7 @@ function decodedFilter({key, from, to, prefix}: KeyQuery, codec: Codec): KeyFilt
       const bytes = keyAt(batch, index)
       const isExact = exact?.equals(bytes)
       const shown = codec.decode(bytes, headerFrameAt(batch, 'key', index))
+      if (codec.isReadable && (shown === undefined || !codec.isReadable(bytes))) this.unread = (this.unread ?? 0) + 1
       if (shown === undefined) return isExact === true
       const whole = parsed(shown)
       const decoded = innerKey && isJsonObject(whole) ? parsed(whole[innerKey.field] ?? null) : whole

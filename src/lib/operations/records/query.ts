@@ -1,6 +1,6 @@
 import type {Context} from '../../model/context.js'
-import {hasCode, refused, survivable, usage} from '../../model/errors.js'
-import {plural} from '../../model/quantities.js'
+import {hasCode, refused, StatectlError, survivable, usage} from '../../model/errors.js'
+import {plural, someOf} from '../../model/quantities.js'
 import {filterRecords, type RecordBatch} from '../../model/records.js'
 import type {Snapshot} from '../../model/snapshot.js'
 import {type Offset, scanTable, type Split, storeName, type Table, tableName} from '../../model/table.js'
@@ -32,12 +32,15 @@ export async function* queryRecords(
   choice = new CodecChoice(snapshot.tables, query.codecs),
 ): AsyncGenerator<Matches> {
   let remaining = query.limit ?? Infinity
+  let isAnyFound = false
+  const blindSpots: string[] = []
   for await (const reading of tableQueries(snapshot, query, context, choice)) {
     const {decoder} = reading
     try {
       for await (const batch of reading.batches(context, {limit: remaining})) {
         yield {decoder, batch}
         remaining -= batch.count
+        isAnyFound = true
       }
       if (remaining > 0) reading.noteTimeless(context)
     } catch (error) {
@@ -46,7 +49,12 @@ export async function* queryRecords(
       decoder.reportMisfits(context)
     }
     if (remaining === 0) return
+    if (reading.unreadKeys > 0) blindSpots.push(`${plural(reading.unreadKeys, 'key')} of ${tableName(decoder.table)}`)
   }
+  if (blindSpots.length === 0) return
+  const problem = `${someOf(blindSpots)} could not be decoded, so what was asked for may be among them`
+  if (isAnyFound) context.note(`${problem}.`)
+  else context.fail(new StatectlError('PARTIAL', problem, {hint: 'See them with: statectl scan'}))
 }
 
 /** Checks the query, and gives it for each table in turn that could hold the keys which it asks for. */
@@ -89,6 +97,10 @@ export class TableQuery {
     private readonly query: RecordQuery,
   ) {
     this.keys = narrowsKeys(query) ? keyFilter(query, decoder.table, decoder.codecs.key) : undefined
+  }
+
+  get unreadKeys(): number {
+    return this.keys?.unread ?? 0
   }
 
   /** None is empty, and each is ready to be decoded. */

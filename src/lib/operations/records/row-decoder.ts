@@ -103,6 +103,7 @@ export class RowDecoder {
         context.note(`${tableName(this.table)}: ${what}; shown as $hex.`)
       }
       this.misfits[side].clear()
+      for (const note of this.codecs[side].notes?.() ?? []) context.note(note)
     }
   }
 

@@ -1,6 +1,7 @@
+import type {StatectlError} from '../../../model/errors.js'
 import type {RecordBatch} from '../../../model/records.js'
 import type {Feed} from '../binary/feed.js'
-import {Malformed, Opaque, type Input} from '../binary/input.js'
+import {Malformed, type Input} from '../binary/input.js'
 import type {Header} from './header.js'
 import {KeyedRecords} from './keyed-records.js'
 
@@ -11,10 +12,8 @@ const END_OF_GROUP = 0xffff
 export abstract class GroupWalk {
   /** The plain bytes met so far, by state. */
   readonly sizes: number[]
-  /** Key groups in which entries of the wanted state may lie behind a value that cannot be passed. */
-  hiddenGroups = 0
-  /** The first such value. */
-  obstacle: {readonly state: string; readonly type: string} | undefined
+  /** Set once entries of the wanted state were missed, or were read only in part. */
+  shortfall: StatectlError | undefined
   protected readonly states: readonly KeyedRecords[]
 
   /** `wanted` is the position in the header of the state whose records are made. With none, all are passed. */
@@ -78,70 +77,5 @@ export class FramedWalk extends GroupWalk {
       if (records?.batch.full) yield records.batch.take()
     }
     if (!(await feed.isSectionOver())) throw new Malformed(`has bytes after the end of key group ${group}`)
-  }
-}
-
-/** The format of the heap backend: nothing has a length, so each entry must be decoded to find the next. */
-export class HeapWalk extends GroupWalk {
-  async *group(group: number, stored: Feed): AsyncGenerator<RecordBatch> {
-    if ((await stored.take((input) => input.i32())) !== group) throw new Malformed(`lacks key group ${group}`)
-    const feed = this.header.isCompressed ? stored.uncompressed() : stored
-    const met = new Set<number>()
-    let isAnyHidden = false
-    // Compressed, each state is a section of its own, so an opaque value hides none of the others.
-    do {
-      while (!(await feed.isSectionOver())) {
-        const [state, count] = await feed.take((input) => [this.checkedState(input.u16()), input.i32()])
-        if (count < 0 || met.has(state)) throw new Malformed(`has a broken list of entries in key group ${group}`)
-        met.add(state)
-        const isWhole = yield* this.entries(
-          state,
-          count,
-          feed,
-          this.header.isCompressed || met.size === this.states.length,
-        )
-        if (state === this.wanted) return void (this.hiddenGroups += Number(!isWhole))
-        isAnyHidden ||= !isWhole
-        if (!isWhole) break
-      }
-    } while (await feed.nextSection())
-    if (isAnyHidden) this.hiddenGroups++
-    else if (met.size < this.states.length) throw new Malformed(`lacks some of its states in key group ${group}`)
-  }
-
-  /** Returns whether all could be read. */
-  private async *entries(
-    state: number,
-    count: number,
-    feed: Feed,
-    endsSection: boolean,
-  ): AsyncGenerator<RecordBatch, boolean> {
-    const records = this.states[state]
-    let [left, isLast] = [count, false]
-    const step = (input: Input): boolean => {
-      const start = input.at
-      const isOver = records.readHeapEntry(input, state === this.wanted, isLast)
-      if (input.at === start) throw new Malformed('has entries of no length')
-      this.sizes[state] += input.at - start
-      return (!isOver || --left > 1) && !records.batch.full
-    }
-    try {
-      while (left > 0) {
-        // Only the very last value has a known end.
-        if (left === 1 && endsSection) {
-          await feed.fetchAll()
-          isLast = true
-        }
-        await feed.repeat(step)
-        if (records.batch.full) yield records.batch.take()
-      }
-      return true
-    } catch (error) {
-      if (!(error instanceof Opaque)) throw error
-      records.openMap = undefined
-      this.obstacle ??= {state: this.header.schemas[state].name, type: error.message}
-      this.sizes[state] += feed.input.remaining
-      return false
-    }
   }
 }

@@ -1,13 +1,13 @@
 import {collect} from '../../../model/collections.js'
-import {StatectlError} from '../../../model/errors.js'
 import type {RecordBatch} from '../../../model/records.js'
 import type {FileReader} from '../../../model/storage.js'
 import {BlockReader, spanFinder, type Span} from '../binary/blocks.js'
 import {Feed} from '../binary/feed.js'
 import {Malformed} from '../binary/input.js'
 import type {GroupsHandle} from '../metadata/model.js'
-import {FramedWalk, HeapWalk, type GroupWalk} from './group-formats.js'
+import {FramedWalk, type GroupWalk} from './group-formats.js'
 import type {Header, Headers} from './header.js'
+import {HeapWalk} from './heap-walk.js'
 import {prefixBytesOf} from './keyed-records.js'
 import {holdsGroup, type Source, type Target} from './model.js'
 import type {Streams} from './streams.js'
@@ -44,7 +44,8 @@ export function openGroups(
     const spans = groupSpans(handle, file.bytes, 0)
     const framedWalk = (wanted?: number): GroupWalk => new FramedWalk(header, wanted, prefixBytesOf(maxParallelism))
     const isHeap = await isHeapFormat(handle, header, spans, file, framedWalk())
-    const walkOf = (wanted?: number): GroupWalk => (isHeap ? new HeapWalk(header, wanted) : framedWalk(wanted))
+    const walkOf = (wanted?: number): GroupWalk =>
+      isHeap ? new HeapWalk(header, wanted, maxParallelism) : framedWalk(wanted)
     const run = (walk: GroupWalk, some: readonly GroupSpan[]): AsyncGenerator<RecordBatch> =>
       streams.reading(handle.stream, (opened) => walkGroups(walk, some, opened, streams.isRemote))
     const sizesIn = async (some: readonly GroupSpan[]): Promise<number[]> => {
@@ -63,7 +64,7 @@ export function openGroups(
             walk,
             spansFor(spans, target).filter(({group}) => !groups || holdsGroup(groups, group)),
           )
-          if (walk.hiddenGroups > 0) throw hiddenEntries(walk)
+          if (walk.shortfall) throw walk.shortfall
         },
       })),
       mixed: {bytes: file.bytes - (spans[0]?.start ?? file.bytes), sample: () => sizesIn(sampleOf(spans))},
@@ -116,12 +117,4 @@ function sampleOf(spans: readonly GroupSpan[]): GroupSpan[] {
     if (isTaken) bytes += end - start
     return isTaken
   })
-}
-
-function hiddenEntries({obstacle}: GroupWalk): StatectlError {
-  return new StatectlError(
-    'PARTIAL',
-    `the heap format gives values no length, so each ${obstacle?.type} in "${obstacle?.state}" hides the rest of its key group`,
-    {hint: 'Take a canonical savepoint of the job: it gives every value a length.'},
-  )
 }

@@ -1,6 +1,7 @@
 import {unsupported} from '../../../model/errors.js'
 import type {FileReader} from '../../../model/storage.js'
 import {attempt, BeyondLimit, Input, Malformed} from '../binary/input.js'
+import type {KryoSetting} from '../kryo/setting.js'
 import {opaque, scalar, type DataType} from '../types/model.js'
 import {SnapshotReader} from '../types/snapshot-reader.js'
 import type {Schema} from './model.js'
@@ -37,24 +38,26 @@ const ANCHORS = [
 export class Headers {
   private readonly known = new Map<string, Header>()
 
+  constructor(readonly kryo: KryoSetting) {}
+
   /** The header ends where the first data starts, or else with the file. */
   async read(file: FileReader, offsets: readonly number[], sort: 'keyed' | 'operator'): Promise<Header> {
     const end = offsets.reduce((least, offset) => (offset > 0 ? Math.min(least, offset) : least), file.bytes)
     const bytes = await file.read(0, Math.min(end, MOST_HEADER_BYTES))
     const identity = sort + bytes.toString('latin1')
     const parse = sort === 'keyed' ? parseKeyedHeader : parseOperatorHeader
-    const header = this.known.get(identity) ?? parse(new Input(bytes), file.address, end > MOST_HEADER_BYTES)
+    const header = this.known.get(identity) ?? parse(new Input(bytes), this.kryo, file.address, end > MOST_HEADER_BYTES)
     this.known.set(identity, header)
     return header
   }
 }
 
 /** With `isCut`, the input may hold only the start of the header. */
-function parseKeyedHeader(input: Input, address: string, isCut: boolean): Header {
+function parseKeyedHeader(input: Input, kryo: KryoSetting, address: string, isCut: boolean): Header {
   const version = input.i32()
   if (version !== 6) throw wrongVersion(address, 'keyed', version)
   const isCompressed = input.bool()
-  const snapshots = new SnapshotReader(input)
+  const snapshots = new SnapshotReader(input, kryo)
   const key = readWrapped(input, snapshots)
   let infos = attempt(() => readMetaInfos(input, snapshots))
   if (!infos) {
@@ -64,19 +67,19 @@ function parseKeyedHeader(input: Input, address: string, isCut: boolean): Header
       if (snapshots.isLost) throw new BeyondLimit('a header in which a custom serializer hides some of the states')
       throw new Malformed('has a header in which the states cannot be told apart')
     }
-    infos = findMetaInfos(input.bytes, starts)
+    infos = findMetaInfos(input.bytes, kryo, starts)
   }
   return {isCompressed, schemas: infos.map((info) => keyedSchema(info, key))}
 }
 
-function parseOperatorHeader(input: Input, address: string, isCut: boolean): Header {
+function parseOperatorHeader(input: Input, kryo: KryoSetting, address: string, isCut: boolean): Header {
   const version = input.i32()
   if (version !== 5 && version !== 6) throw wrongVersion(address, 'operator', version)
   const isCompressed = version === 6 && input.bool()
-  const snapshots = new SnapshotReader(input)
+  const snapshots = new SnapshotReader(input, kryo)
   const exact = attempt(() => [...readMetaInfos(input, snapshots), ...readMetaInfos(input, snapshots)])
   if (!exact && isCut) throw tooLong()
-  return {isCompressed, schemas: (exact ?? findMetaInfos(input.bytes)).map(operatorSchema)}
+  return {isCompressed, schemas: (exact ?? findMetaInfos(input.bytes, kryo)).map(operatorSchema)}
 }
 
 function readWrapped(input: Input, snapshots: SnapshotReader): DataType {
@@ -100,13 +103,13 @@ function readNameAndOptions(input: Input): Omit<MetaInfo, 'serializers'> {
 }
 
 /** For a header with a serializer of unknown length: finds each state, and each of its serializers, by its marks. */
-function findMetaInfos(header: Buffer, starts = stateStarts(header)): MetaInfo[] {
+function findMetaInfos(header: Buffer, kryo: KryoSetting, starts = stateStarts(header)): MetaInfo[] {
   return starts.map((start, index) => {
     const bytes = header.subarray(start, starts[index + 1])
     const serializers = ROLES.flatMap((role) => {
       const mark = spell(role, WRAPPER_VERSION)
       const at = bytes.indexOf(mark)
-      return at < 0 ? [] : [[role, new SnapshotReader(new Input(bytes, at + mark.length)).read()] as const]
+      return at < 0 ? [] : [[role, new SnapshotReader(new Input(bytes, at + mark.length), kryo).read()] as const]
     })
     return {...readNameAndOptions(new Input(bytes)), serializers: new Map(serializers)}
   })

@@ -6,7 +6,7 @@ import {attempt, Input, Malformed} from '../binary/input.js'
 import {eachCounted, eachJoined, type ListLayout} from '../binary/lists.js'
 import {decoderOf, TTL_STAMP_BYTES} from '../types/decoders.js'
 import {fixedSize} from '../types/describe.js'
-import {isScalar, scalar, type DataType} from '../types/model.js'
+import {isScalar, kryoTypesIn, scalar, type DataType} from '../types/model.js'
 import type {Decoder} from '../types/scalars.js'
 import type {Schema} from './model.js'
 
@@ -24,10 +24,11 @@ export class KeyedRecords {
   readonly batch = new BatchBuilder()
   /** The heap entry whose map is being read. It may hold millions of pairs, so each is a step of its own. */
   openMap: {readonly key: Buffer; readonly details?: RecordDetails; pairsLeft: number} | undefined
+  readonly holdsKryo: boolean
+  readonly holdsMaps: boolean
   private readonly input = new Input(EMPTY)
   private readonly readKey: Decoder
   private readonly readValue: Decoder
-  private readonly readLastValue: Decoder
   private readonly readNamespace: DetailsReader
   private readonly readLastNamespace: DetailsReader
   private readonly readMapKey: Decoder | undefined
@@ -41,6 +42,8 @@ export class KeyedRecords {
   private readonly stampBytes: number
 
   constructor({key = scalar('void'), namespace = scalar('void'), mapKey, value, stateType, hasTtl}: Schema) {
+    this.holdsKryo = kryoTypesIn(key, namespace, mapKey, value).length > 0
+    this.holdsMaps = mapKey !== undefined
     this.isTimer = stateType === 'timer'
     this.isList = stateType === 'list'
     this.stampBytes = hasTtl ? TTL_STAMP_BYTES : 0
@@ -49,7 +52,6 @@ export class KeyedRecords {
     this.hasLengths = !this.isTimer && this.namespaceBytes === undefined && fixedSize(key) === undefined
     this.readKey = decoderOf(key)
     this.readValue = decoderOf(value)
-    this.readLastValue = decoderOf(value, true)
     this.readNamespace = namespaceReader(namespace, false)
     this.readLastNamespace = namespaceReader(namespace, true)
     this.readMapKey = mapKey && decoderOf(mapKey)
@@ -85,7 +87,7 @@ export class KeyedRecords {
 
   /**
    * Reads one entry of the heap format, or one pair of its map, and keeps it if `isWanted`. Returns whether the entry
-   * is over. Changes nothing if it throws.
+   * is over. Changes nothing if it throws. With `endsInput` its value, unless a map, is the rest and is not read.
    */
   readHeapEntry(input: Input, isWanted: boolean, endsInput = false): boolean {
     const {bytes} = input
@@ -112,11 +114,26 @@ export class KeyedRecords {
       if (pairsLeft > 0) this.openMap = {key: bytes.subarray(keyStart, keyEnd), details, pairsLeft}
       return !this.openMap
     }
-    const {start, end, stamp} = this.isList
-      ? this.passList(input, eachCounted)
-      : this.passValue(input, false, endsInput)
+    const {start, end, stamp} = endsInput
+      ? this.passRest(input)
+      : this.isList
+        ? this.passList(input, eachCounted)
+        : this.passValue(input, false)
     if (isWanted) this.batch.addRanges(bytes, keyStart, keyEnd, bytes, start, end, stamp, details)
     return true
+  }
+
+  /** The key of the heap entry that may start here. Undefined, or an error, where none does. */
+  heapKey(input: Input): Buffer | undefined {
+    if (this.isTimer) input.skip(8)
+    else if (!this.showsNamespace && input.bytes[input.at] !== 0) return undefined
+    else this.readNamespace(input)
+    const start = input.at
+    const key = this.readKey(input)
+    // A text that reaches over the start of another entry holds that entry's empty namespace.
+    return key === null || (typeof key === 'string' && key.includes('\0'))
+      ? undefined
+      : input.bytes.subarray(start, input.at)
   }
 
   /** A key and a namespace, and then whatever `timeOf` reads. */
@@ -153,14 +170,22 @@ export class KeyedRecords {
     return undecoded(input.slice(input.remaining))
   }
 
-  private passValue(input: Input, isNull: boolean, endsInput = false): StoredValue {
+  private passValue(input: Input, isNull: boolean): StoredValue {
     const hasStamp = this.stampBytes > 0
     if (isNull) return {start: input.at, end: input.at, stamp: hasStamp ? null : undefined}
     const stamp = hasStamp ? input.i64() : undefined
     const start = input.at
-    if (endsInput) this.readLastValue(input)
-    else this.readValue(input)
+    this.readValue(input)
     return {start, end: input.at, stamp}
+  }
+
+  private passRest(input: Input): StoredValue {
+    const hasStamp = this.stampBytes > 0
+    const stamp = hasStamp && !this.isList ? input.i64() : undefined
+    const start = input.skip(input.remaining)
+    // Of a list that cannot be passed, only the first stamp is known.
+    const firstStamp = hasStamp && this.isList ? new Input(input.bytes, start + 4, input.end).i64() : undefined
+    return {start, end: input.end, stamp: stamp ?? firstStamp}
   }
 
   /** A list's stamp is that of its newest element. */

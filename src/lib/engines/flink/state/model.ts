@@ -1,7 +1,7 @@
 import type {RecordBatch} from '../../../model/records.js'
 import type {Table} from '../../../model/table.js'
 import type {GroupRange} from '../metadata/model.js'
-import type {DataType} from '../types/model.js'
+import {kryoTypesIn, type DataType, type KryoType} from '../types/model.js'
 
 /** One state as a header describes it, alike for every format and for both of Flink's state APIs. */
 export interface Schema {
@@ -16,6 +16,11 @@ export interface Schema {
   /** Of a list's elements, and of a map's values. Without the stamp that TTL puts before each. */
   readonly value: DataType
   readonly hasTtl?: boolean
+}
+
+/** Each place in a state's key, namespace or value where Kryo writes. */
+export function kryoTypesOf({key, namespace, mapKey, value}: Schema): KryoType[] {
+  return kryoTypesIn(key, namespace, mapKey, value)
 }
 
 /** Where one key's records are. */

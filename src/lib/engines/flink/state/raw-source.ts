@@ -7,6 +7,7 @@ import type {RecordBatch} from '../../../model/records.js'
 import {BlockReader, type Span} from '../binary/blocks.js'
 import {Feed} from '../binary/feed.js'
 import {Input, Opaque} from '../binary/input.js'
+import type {KryoSetting} from '../kryo/setting.js'
 import type {GroupsHandle, Stream} from '../metadata/model.js'
 import {opaque} from '../types/model.js'
 import {SnapshotReader} from '../types/snapshot-reader.js'
@@ -57,7 +58,7 @@ export function privateSource(name: string, streams: Streams, stream: Stream, sp
 }
 
 /** Raw keyed state. It holds the timers of a backend that keeps them on the heap, unless it is private. */
-export async function openRawKeyed(handle: GroupsHandle, streams: Streams): Promise<Source> {
+export async function openRawKeyed(handle: GroupsHandle, streams: Streams, kryo: KryoSetting): Promise<Source> {
   const {stream} = handle
   const spans = await streams.use(stream, async ({bytes}) => groupSpans(handle, bytes, -1))
   const [first] = await collect(readSpans(streams, stream, spans.slice(0, 1)))
@@ -69,14 +70,14 @@ export async function openRawKeyed(handle: GroupsHandle, streams: Streams): Prom
     streams.reading(stream, async function* () {
       for await (const group of readSpans(streams, stream, some)) yield* timers.group(group)
     })
-  const listing = new TimerWalk()
+  const listing = new TimerWalk(kryo)
   await collect(walk(listing, spans.slice(0, 1)))
   const parts = [...listing.queues.values()].map(({schema}): Part => ({
     schema,
     format: 'raw',
     range: handle,
     async *scan(target) {
-      const timers = new TimerWalk(schema.name)
+      const timers = new TimerWalk(kryo, schema.name)
       yield* walk(timers, spansFor(spans, target))
       if (timers.obstacle !== undefined) throw hiddenTimers(timers.obstacle)
     },
@@ -85,7 +86,7 @@ export async function openRawKeyed(handle: GroupsHandle, streams: Streams): Prom
   return {
     parts,
     mixed: {bytes: sum(spans, ({start, end}) => end - start), sample},
-    check: async () => void (await collect(walk(new TimerWalk(), spans))),
+    check: async () => void (await collect(walk(new TimerWalk(kryo), spans))),
   }
 }
 
@@ -95,7 +96,10 @@ class TimerWalk {
   /** The type that hid some of the wanted timers. */
   obstacle: string | undefined
 
-  constructor(private readonly wanted?: string) {}
+  constructor(
+    private readonly kryo: KryoSetting,
+    private readonly wanted?: string,
+  ) {}
 
   *group(bytes: Buffer): Generator<RecordBatch> {
     const input = new Input(bytes)
@@ -112,7 +116,7 @@ class TimerWalk {
 
   private service(input: Input): void {
     const service = input.utf()
-    const snapshots = new SnapshotReader(input)
+    const snapshots = new SnapshotReader(input, this.kryo)
     const [key, namespace] = [snapshots.read(), snapshots.read()]
     const queues = ['event', 'processing'].map((time) => {
       const schema = timerSchema(`_timer_state/${time}_${service}`, key, namespace)

@@ -6,9 +6,11 @@ import {sum} from '../../../model/quantities.js'
 import type {Shard} from '../../../model/shard.js'
 import type {Snapshot} from '../../../model/snapshot.js'
 import type {Offset, Table} from '../../../model/table.js'
-import {operatorIdOf} from '../binary/murmur.js'
+import {ClassPath} from '../classes/class-path.js'
 import {kafkaOffsetsOf, unassignedPartitions} from '../connectors/kafka-source.js'
+import {KryoSetting} from '../kryo/setting.js'
 import {streamsOf, totalSize, type Metadata} from '../metadata/model.js'
+import {recoverUids} from '../uids.js'
 import type {Part, Source} from './model.js'
 import {asGapError, openSources, type OperatorSources} from './sources.js'
 import type {Streams} from './streams.js'
@@ -33,13 +35,16 @@ export async function openSnapshot(
   metadata: Metadata,
   streams: Streams,
   location: string,
-  uids: readonly string[] = [],
-  wants?: OpenOptions['wants'],
+  options: Omit<OpenOptions, 'openTree'> = {},
 ): Promise<Snapshot> {
-  const uidsById = new Map(uids.map((uid) => [operatorIdOf(uid), uid]))
+  const {uids = [], knownNames = [], wants} = options
+  const classes = await ClassPath.open(options.jars)
+  const uidsById = recoverUids(metadata, [...uids, ...knownNames], classes)
   // Asked at the first scan. Reads during the opening prepare for nothing more.
   const wanted = new Set<Part>()
-  const sources = await openSources(metadata.operators, streams, (part) => wanted.has(part))
+  const sources = await openSources(metadata.operators, streams, new KryoSetting(metadata.version, classes), (part) =>
+    wanted.has(part),
+  )
   const views = await mapConcurrently(sources, 8, (opened) =>
     viewOf(opened, opened.operator.uid ?? uidsById.get(opened.operator.id)),
   )
@@ -77,7 +82,7 @@ export async function checkSnapshot(
   nameOf: (address: string) => string,
   share?: Shard,
 ): Promise<FileProblem[]> {
-  const opened = await openSources(metadata.operators, streams)
+  const opened = await openSources(metadata.operators, streams, new KryoSetting(metadata.version))
   const sources = opened
     .flatMap((one) => one.sources)
     .filter((_, index) => !share || index % share.count === share.index)

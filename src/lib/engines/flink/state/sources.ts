@@ -1,5 +1,6 @@
 import {mapConcurrently} from '../../../model/collections.js'
 import {damaged, StatectlError} from '../../../model/errors.js'
+import type {KryoSetting} from '../kryo/setting.js'
 import {
   type KeyedHandle,
   type Operator,
@@ -38,9 +39,10 @@ const CONCURRENT_HANDLES = 32
 export async function openSources(
   operators: readonly Operator[],
   streams: Streams,
+  kryo: KryoSetting,
   isWanted: (part: Part) => boolean = () => false,
 ): Promise<OperatorSources[]> {
-  const headers = new Headers()
+  const headers = new Headers(kryo)
   const opened = operators.map((operator) => ({operator, sources: [] as Source[], gaps: [] as Gap[]}))
   const openings = opened.flatMap((owner) => openingsOf(owner.operator, streams, headers).map((one) => ({owner, one})))
   streams.prefetch(openings.flatMap(({one}) => one.firstRead))
@@ -70,7 +72,7 @@ function openingsOf({subtasks, maxParallelism}: Operator, streams: Streams, head
     switch (handle.kind) {
       case 'groups':
         return opening(() =>
-          isRaw ? openRawKeyed(handle, streams) : openGroups(handle, maxParallelism, streams, headers),
+          isRaw ? openRawKeyed(handle, streams, headers.kryo) : openGroups(handle, maxParallelism, streams, headers),
         )
       case 'database':
         return opening(() => openDatabaseSource(handle, maxParallelism, streams, headers))

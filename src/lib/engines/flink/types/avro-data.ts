@@ -1,11 +1,36 @@
+import {DAY} from '../../../bytes/times.js'
 import {AvroReader} from '../../../codecs/schemas/avro-reader.js'
-import {parseAvroType, type AvroField} from '../../../codecs/schemas/avro-type.js'
-import type {Int64, Json} from '../../../model/json.js'
+import {parseAvroType, type AvroField, type AvroType} from '../../../codecs/schemas/avro-type.js'
+import {toInt64, type Int64, type Json} from '../../../model/json.js'
 import {BeyondLimit, Malformed} from '../binary/input.js'
 import type {Decoder} from './scalars.js'
-import {float, mapObject, utf8Text} from './spelling.js'
+import {dateOfDays, dateTime, float, instant, mapObject, utf8Text, uuidText} from './spelling.js'
 
 const MOST_DEPTH = 200
+
+/** By the type that stores it and the logical type. On any other type Avro ignores it. */
+const TIMES = new Map<string, (stored: Int64) => Json>([
+  ['int date', (days) => (Math.abs(Number(days)) > 1e8 ? days : dateOfDays(Number(days)))],
+  ['int time-millis', (stored) => clock(stored, 1)],
+  ['long time-micros', (stored) => clock(stored, 1000)],
+  ...Object.entries({millis: 1, micros: 1000, nanos: 1e6}).flatMap(([unit, scale]) => [
+    [`long timestamp-${unit}`, (stored: Int64) => instant(...split(stored, scale))] as const,
+    [`long local-timestamp-${unit}`, (stored: Int64) => dateTime(...split(stored, scale))] as const,
+  ]),
+])
+
+/** Milliseconds and the nanoseconds after them, from units of which `scale` make a millisecond. */
+function split(stored: Int64, scale: number): [Int64, number] {
+  if (scale === 1) return [stored, 0]
+  const [units, size] = [BigInt(stored), BigInt(scale)]
+  const rest = ((units % size) + size) % size
+  return [toInt64((units - rest) / size), (Number(rest) * 1e6) / scale]
+}
+
+/** What is no time of day stays a number. */
+function clock(stored: Int64, scale: number): Json {
+  return stored < 0 || stored >= DAY * scale ? stored : dateTime(...split(stored, scale)).split('T')[1]
+}
 
 /** Throws Malformed for a schema that is not one. */
 export function avroDecoder(schema: string): Decoder {
@@ -21,6 +46,13 @@ export function avroDecoder(schema: string): Decoder {
 class FlinkAvroReader extends AvroReader {
   /** How many records the value being read is inside. A schema may contain itself. */
   private depth = 0
+
+  override read(type: AvroType): Json {
+    if (type.logicalType === 'uuid' && type.kind === 'bytes' && type.size === 16) return uuidText(this.cursor.slice(16))
+    const value = super.read(type)
+    const spell = typeof type.logicalType === 'string' ? TIMES.get(`${type.kind} ${type.logicalType}`) : undefined
+    return spell ? spell(value as Int64) : value
+  }
 
   protected override boolean(): boolean {
     return this.cursor.u8() !== 0

@@ -16,6 +16,8 @@ export function describeType(type: DataType, isBrief = false): string {
     case 'scalar':
     case 'opaque':
       return isBrief ? type.name.replace(/[\w.$]+/g, simpleName) : type.name
+    case 'kryo':
+      return `kryo(${isBrief ? type.name.replace(/[\w.$]+/g, simpleName) : type.name})`
     case 'map':
     case 'timer':
       return `${type.kind}<${all([type.key, type.value])}>`

@@ -1,5 +1,7 @@
 import {attempt, BeyondLimit, Input, Malformed} from '../binary/input.js'
 import {fieldOf, readJavaValue} from '../binary/java-objects.js'
+import {kryoTypeOf} from '../kryo/serializer-snapshot.js'
+import type {KryoSetting} from '../kryo/setting.js'
 import {avroDecoder} from './avro-data.js'
 import {opaque, scalar, type DataType, type Field} from './model.js'
 import {outerClassOf, SIMPLE_TYPES} from './snapshot-classes.js'
@@ -21,6 +23,7 @@ export class SnapshotReader {
 
   constructor(
     private readonly input: Input,
+    private readonly kryo: KryoSetting,
     private depth = 0,
   ) {}
 
@@ -64,11 +67,8 @@ export class SnapshotReader {
         const [name, fields] = [input.utf(), this.fields()]
         return {kind: 'pojo', name, fields, registeredSubclasses: this.fields(), otherSubclasses: this.fields()}
       }
-      case 'api.java.typeutils.runtime.kryo.KryoSerializerSnapshot': {
-        const name = input.utf()
-        for (let map = 0; map < 3; map++) this.optionalMap()
-        return opaque(`kryo(${name})`)
-      }
+      case 'api.java.typeutils.runtime.kryo.KryoSerializerSnapshot':
+        return kryoTypeOf(input.utf(), [this.optionalMap(), this.optionalMap(), this.optionalMap()], this.kryo)
       case 'api.common.typeutils.base.EnumSerializer':
         return version > 3 ? undefined : {kind: 'enum', name: input.utf(), constants: input.list(() => input.utf())}
       case 'formats.avro.typeutils.AvroSerializerSnapshot':
@@ -184,7 +184,7 @@ export class SnapshotReader {
   private fields(): Field[] {
     return this.optionalMap().map(({name, value}) => ({
       name,
-      type: value ? new SnapshotReader(new Input(value), this.depth).read() : UNKNOWN,
+      type: value ? new SnapshotReader(new Input(value), this.kryo, this.depth).read() : UNKNOWN,
     }))
   }
 

@@ -44,6 +44,11 @@ export function timeOfDay(milliseconds: number): string {
   return dateTime(milliseconds).split('T')[1]
 }
 
+export function uuidText(bytes: Buffer): string {
+  const hex = bytes.toString('hex')
+  return `${hex.slice(0, 8)}-${hex.slice(8, 12)}-${hex.slice(12, 16)}-${hex.slice(16, 20)}-${hex.slice(20)}`
+}
+
 /** Sorted, because equal maps are written in whatever order their hash tables had. */
 export function mapObject(entries: readonly (readonly [Json, Json])[]): JsonObject {
   if (entries.length > MOST_MAP_ENTRIES) throw new TooLarge('A map has over 8 million entries, more than Node can hold')

@@ -1,0 +1,20 @@
+import {operatorIdOf} from './binary/murmur.js'
+import type {ClassPath} from './classes/class-path.js'
+import type {Metadata} from './metadata/model.js'
+
+const LONGEST_UID = 200
+
+/** By operator id: the uids, among `names` and the strings in the job's classes, that the snapshot has only a hash of. */
+export function recoverUids({operators}: Metadata, names: readonly string[], classes: ClassPath): Map<string, string> {
+  const uids = new Map(names.map((name) => [operatorIdOf(name), name]))
+  // A snapshot that records an operator's name would record its uid too.
+  const hashed = operators.filter(({id, uid, name}) => uid === undefined && name === undefined && !uids.has(id))
+  const unnamed = new Set(hashed.map(({id}) => id))
+  if (unnamed.size === 0) return uids
+  for (const literal of classes.literals()) {
+    const id = literal.length > LONGEST_UID ? '' : operatorIdOf(literal)
+    if (unnamed.delete(id)) uids.set(id, literal)
+    if (unnamed.size === 0) break
+  }
+  return uids
+}

@@ -31,5 +31,14 @@
         <dependency><groupId>org.apache.flink</groupId><artifactId>flink-avro</artifactId><version>${flink}</version></dependency>
       </dependencies>
     </profile>
+    <!-- As Flink 1 is shipped, with Scala in lib/, which changes what Kryo writes. -->
+    <profile>
+      <id>flink-1-scala</id>
+      <dependencies>
+        <dependency><groupId>org.apache.flink</groupId><artifactId>flink-scala_2.12</artifactId><version>1.20.3</version><exclusions><exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion></exclusions></dependency>
+        <dependency><groupId>com.twitter</groupId><artifactId>chill_2.12</artifactId><version>0.7.6</version><exclusions><exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion></exclusions></dependency>
+        <dependency><groupId>org.scala-lang</groupId><artifactId>scala-library</artifactId><version>2.12.7</version></dependency>
+      </dependencies>
+    </profile>
   </profiles>
 </project>

@@ -44,7 +44,9 @@ export function scalaSerializer(name: string, version: 2 | 5): Body | undefined 
   const arity = /^scala\.Tuple(\d\d?)$/.exec(name)?.[1]
   if (arity) return (graph) => readItems(Number(arity), () => graph.any())
   const unboxed = /^scala\.Tuple[12]\$mc([JID]+)\$sp$/.exec(name)?.[1]
-  if (unboxed) return (graph) => [...unboxed].map((type) => (type === 'J' ? graph.fixedLong() : type === 'I' ? graph.fixedInt() : graph.double()))
+  if (unboxed)
+    return (graph) =>
+      [...unboxed].map((type) => (type === 'J' ? graph.fixedLong() : type === 'I' ? graph.fixedInt() : graph.double()))
   if (SEQUENCE.test(name)) return readElements
   if (SET.test(name)) return (graph) => sortedSet(readElements(graph))
   return MAP.test(name) ? (graph) => spellMap(readElements(graph).map(pairOf)) : undefined

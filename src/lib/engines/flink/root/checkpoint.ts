@@ -65,8 +65,7 @@ export async function checkpointOf(root: Location, snapshot: JobSnapshot, placer
         ? [`${file.toString()} has ${plural(trailer.bytes, 'byte')} after its end. Flink ignores them too.`]
         : []),
     ],
-    open: async (options) =>
-      forThreads(await openSnapshot(...(await load()), location.toString(), options), view),
+    open: async (options) => forThreads(await openSnapshot(...(await load()), location.toString(), options), view),
     contentParts,
     checkContents: async (index) =>
       metadata

@@ -93,22 +93,22 @@ export class Page {
   }
 
   node(index: number): number {
-    const node = this.base + this.bytes.readUInt16LE(this.meta.headerBytes + 2 * index)
+    const node = this.base + this.u16(this.meta.headerBytes + 2 * index)
     this.within(node + NODE_HEADER_BYTES)
     return node
   }
 
   nodeFlags(node: number): number {
-    return this.bytes.readUInt16LE(node + 4)
+    return this.u16(node + 4)
   }
 
   /** In a leaf, the value's length. In a branch, the child's page number. */
   size(node: number): number {
-    return this.flags & PAGE.leaf ? this.bytes.readUInt32LE(node) : this.bytes.readUIntLE(node, 6)
+    return this.flags & PAGE.leaf ? this.u16(node) + this.u16(node + 2) * 0x10000 : this.bytes.readUIntLE(node, 6)
   }
 
   keyBytes(node: number): number {
-    return this.bytes.readUInt16LE(node + 6)
+    return this.u16(node + 6)
   }
 
   key(node: number): Buffer {
@@ -128,6 +128,11 @@ export class Page {
     const start = (this.meta.version & 0xffff) >= 3 ? keyEnd + (keyEnd & 1) : keyEnd
     if (start + length > this.bytes.length) this.fail('a value runs past the end of its page')
     return start
+  }
+
+  /** Quicker than the Buffer's own, for offsets that `lower` or `node` has checked. */
+  private u16(at: number): number {
+    return this.bytes[at] | (this.bytes[at + 1] << 8)
   }
 
   private within(end: number): number {

@@ -40,6 +40,13 @@ function spell(details: RecordDetails | undefined): string {
 
 function mixBytes(hash: number, bytes: DataView, start: number, end: number): number {
   let at = start
+  // Two chains of multiplications run side by side.
+  let other = 1
+  for (; at + 8 <= end; at += 8) {
+    hash = mix(hash, bytes.getInt32(at, true))
+    other = mix(other, bytes.getInt32(at + 4, true))
+  }
+  hash = mix(mix(hash, 0), other)
   for (; at + 4 <= end; at += 4) hash = mix(hash, bytes.getInt32(at, true))
   for (; at < end; at++) hash = mix(hash, bytes.getUint8(at))
   return mix(hash, end - start)

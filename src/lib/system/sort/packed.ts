@@ -2,7 +2,7 @@
 
 export const HEAD_BYTES = 16
 /** Above this length the call into native code beats a loop. */
-const LONGEST_LOOP = 160
+const LONGEST_LOOP = 256
 
 export function keyLengthAt(view: DataView, record: number): number {
   return view.getUint32(record, true)
@@ -21,6 +21,12 @@ export function copyRange(source: DataView, start: number, end: number, target: 
     return offset + length
   }
   let at = 0
+  for (; at + 8 <= length; at += 8) {
+    // Every double but a NaN keeps its bits.
+    const word = source.getFloat64(start + at, true)
+    if (Number.isNaN(word)) break
+    target.setFloat64(offset + at, word, true)
+  }
   for (; at + 4 <= length; at += 4) target.setInt32(offset + at, source.getInt32(start + at, true), true)
   for (; at < length; at++) target.setUint8(offset + at, source.getUint8(start + at))
   return offset + length

@@ -1,8 +1,9 @@
 import {Cursor, writeVarint} from '../../../bytes/cursor.js'
-import {copyBytes} from '../../../model/bytes.js'
+import {viewOf} from '../../../model/bytes.js'
 import {damaged} from '../../../model/errors.js'
 import {writeInt64, type Int64} from '../../../model/json.js'
 import type {RecordBatch, RecordDetails} from '../../../model/records.js'
+import {copyRange} from '../../../system/sort/packed.js'
 import {decodeExtras, encodeExtras} from '../store/format/extras.js'
 
 // docs/checkpoint-format.md gives the layout.
@@ -18,8 +19,10 @@ export class ChunkEncoder {
   bytes = 0
   records = 0
   private data = Buffer.allocUnsafe(64 << 10)
+  private view = viewOf(this.data)
 
-  add(batch: RecordBatch, index: number): void {
+  /** `keys` and `values` are views of the batch's. */
+  add(batch: RecordBatch, index: number, keys: DataView, values: DataView): void {
     const keyStart = batch.keyStarts[index]
     const keyEnd = batch.keyEnds[index]
     const valueStart = batch.valueStarts[index]
@@ -28,15 +31,18 @@ export class ChunkEncoder {
     const details = batch.details?.[index]
     const extras = details && encodeExtras(details)
     this.reserve(keyEnd - keyStart + valueEnd - valueStart + (extras?.length ?? 0) + MOST_OVERHEAD_BYTES)
-    const {data} = this
+    const {data, view} = this
     const timestampFlag = timestamp === undefined ? 0 : timestamp === null ? NULL_TIMESTAMP : HAS_TIMESTAMP
     data[this.bytes] = timestampFlag | (extras ? HAS_DETAILS : 0)
     let at = writeVarint(data, this.bytes + 1, keyEnd - keyStart)
-    at = copyBytes(batch.keys, keyStart, keyEnd, data, at)
+    at = copyRange(keys, keyStart, keyEnd, view, at)
     at = writeVarint(data, at, valueEnd - valueStart)
-    at = copyBytes(batch.values, valueStart, valueEnd, data, at)
+    at = copyRange(values, valueStart, valueEnd, view, at)
     if (timestamp !== undefined && timestamp !== null) at = writeInt64(data, at, timestamp)
-    if (extras) at = copyBytes(extras, 0, extras.length, data, writeVarint(data, at, extras.length))
+    if (extras) {
+      at = writeVarint(data, at, extras.length)
+      at += extras.copy(data, at)
+    }
     this.bytes = at
     this.records++
   }
@@ -53,6 +59,7 @@ export class ChunkEncoder {
     const grown = Buffer.allocUnsafe(Math.max(this.bytes + bytes, 2 * this.data.length))
     this.data.copy(grown, 0, 0, this.bytes)
     this.data = grown
+    this.view = viewOf(grown)
   }
 }
 

@@ -1,5 +1,6 @@
-import {compareBytes, EMPTY} from '../../../model/bytes.js'
+import {EMPTY, viewOf} from '../../../model/bytes.js'
 import {keyAt, type RecordBatch} from '../../../model/records.js'
+import {compareRanges} from '../../../system/sort/packed.js'
 import {ChunkEncoder} from './chunk-format.js'
 
 const LEAST_TARGET = 32 << 10
@@ -26,7 +27,7 @@ export class Chunker {
   private isDue = false
   private least: Buffer = EMPTY
   /** Where the chunk's greatest key is, which saves a Buffer for each record. */
-  private greatest = {keys: EMPTY, start: 0, end: 0}
+  private greatest = {keys: EMPTY, view: viewOf(EMPTY), start: 0, end: 0}
 
   constructor(private readonly keyless: boolean) {}
 
@@ -34,22 +35,24 @@ export class Chunker {
   add(batch: RecordBatch): CutChunk[] {
     const {encoder, greatest} = this
     const {keys, keyStarts, keyEnds} = batch
+    const [keyView, valueView] = [viewOf(keys), viewOf(batch.values)]
     const done: CutChunk[] = []
     for (let index = 0; index < batch.count; index++) {
       const start = keyStarts[index]
       const end = keyEnds[index]
-      const order = compareBytes(keys, start, end, greatest.keys, greatest.start, greatest.end)
+      const order = compareRanges(keyView, start, end, greatest.view, greatest.start, greatest.end)
       if (order < 0) this.isSorted = false
       if (this.isDue && (order !== 0 || this.keyless || encoder.bytes > MOST_BYTES)) done.push(this.cut())
       const isFirst = encoder.records === 0
       if (isFirst || (order < 0 && this.least.compare(keys, start, end) > 0)) this.least = keyAt(batch, index)
       if (isFirst || order > 0) {
         greatest.keys = keys
+        greatest.view = keyView
         greatest.start = start
         greatest.end = end
       }
       const before = encoder.bytes
-      encoder.add(batch, index)
+      encoder.add(batch, index, keyView, valueView)
       this.isDue ||= this.endsChunk(batch, index, encoder.bytes - before)
     }
     return done

@@ -1,7 +1,7 @@
 import {Args} from '@oclif/core'
 import {compact} from '../lib/operations/compact.js'
 import {BaseCommand} from '../lib/ui/base-command.js'
-import {dryRunFlag, selectionFlags} from '../lib/ui/flags.js'
+import {dryRunFlag, selectionFlags, threadsFlag} from '../lib/ui/flags.js'
 import {compactionView} from '../lib/ui/views/compaction.js'
 
 export default class Compact extends BaseCommand<typeof Compact> {
@@ -17,7 +17,7 @@ export default class Compact extends BaseCommand<typeof Compact> {
   static override args = {
     location: Args.string({required: true, description: 'Path of the state to compact', ignoreStdin: true}),
   }
-  static override flags = {'dry-run': dryRunFlag, ...selectionFlags}
+  static override flags = {'dry-run': dryRunFlag, threads: threadsFlag, ...selectionFlags}
 
   protected override readonly cleansUp = true
 

@@ -4,7 +4,7 @@ import {migrate} from '../lib/operations/migrate/migrate.js'
 import type {MigrateRequest} from '../lib/operations/migrate/request.js'
 import {BaseCommand} from '../lib/ui/base-command.js'
 import {brokerFlags, brokerOptions} from '../lib/ui/broker-flags.js'
-import {accessFlags, dryRunFlag, durationFlag, locationArg, timeFlag} from '../lib/ui/flags.js'
+import {accessFlags, dryRunFlag, durationFlag, locationArg, threadsFlag, timeFlag} from '../lib/ui/flags.js'
 import {migrationView} from '../lib/ui/views/migration.js'
 
 const FORWARD_FLAGS = ['versioned', 'to', 'backend']
@@ -63,6 +63,7 @@ export default class Migrate extends BaseCommand<typeof Migrate> {
     force: Flags.boolean({summary: 'Roll back although the store has been used since', dependsOn: ['rollback']}),
     finish: Flags.boolean({summary: 'Drop the kept old store', exclusive: FORWARD_FLAGS}),
     'dry-run': dryRunFlag,
+    threads: threadsFlag,
     ...brokerFlags,
     ...accessFlags,
   }

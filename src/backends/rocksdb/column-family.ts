@@ -34,6 +34,7 @@ export interface VersionHolder {
 
 const CONCURRENT_FILES = 8
 const MAX_REOPENS = 10
+const GLANCE_ROWS = 20_000
 
 export class ColumnFamily {
   readonly name: string
@@ -96,6 +97,16 @@ export class ColumnFamily {
     return this.liveRows ?? 0
   }
 
+  /** True if it has a tombstone, or an overwritten value among its first rows. False proves nothing. */
+  async showsDeadRows(): Promise<boolean> {
+    if ((await this.statistics()).deletions > 0) return true
+    let [rows, hasMet] = [0, false]
+    const query = {reverse: false, expected: GLANCE_ROWS, isOfFullPass: false}
+    for await (const {count} of await this.merge(this.versions.current, query, () => (hasMet = true)))
+      if (hasMet || (rows += count) >= GLANCE_ROWS) break
+    return hasMet
+  }
+
   /** From table properties, with one small read a file. */
   async statistics(): Promise<FamilyStatistics> {
     return (this.knownStatistics ??= await this.withFiles(async ({tables, blobFiles}, version) => {
@@ -137,6 +148,7 @@ export class ColumnFamily {
   private async merge(
     version: Version,
     query: Omit<SourceSettings, 'remote' | 'deletions'>,
+    onDeadRows?: () => void,
   ): Promise<AsyncIterable<RecordBatch>> {
     const {source} = version
     const {tables} = this.filesIn(version)
@@ -147,6 +159,7 @@ export class ColumnFamily {
     return mergeSources(sources, {
       ...settings,
       source,
+      onDeadRows,
       findDelimiter: () => findDelimiter(source, this.name, tables),
     })
   }

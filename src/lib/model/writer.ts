@@ -20,7 +20,7 @@ export interface HoldContext extends Context {
 
 /** A location that nothing else can change, looked at afresh under the lock. It has the member that its intent needs. */
 export interface Hold {
-  /** Each table is replaced by itself, so that one which fails need not hold up the others. */
+  /** Tables can be replaced by themselves, so that one which fails need not hold up the others. */
   readonly keepsTablesApart?: boolean
   /** Refuses what the engine could not take, and lays out the rest. Writes no data. */
   plan?(change: Change): Promise<Plan>
@@ -53,6 +53,8 @@ export interface Plan {
   rehearse?(copier: Copier): Promise<number>
   /** A step that cannot be taken back. It comes after a rehearsal, and before any file is written. Also in a dry run. */
   readonly beforeWriting?: () => Promise<void>
+  /** Before any `build`, with the path of each part: writes what threads can share, each piece through `buildPiece`. */
+  prepare?(paths: readonly string[]): Promise<void>
   /** Called once all is published, or in a dry run at once. */
   conclude(): Outcome | Promise<Outcome>
 }
@@ -89,6 +91,8 @@ export interface Revert extends Kept {
 export interface Copier {
   records(rows: Rows & ReadBack): Pass
   files(files: readonly CarriedFile[], placeOf: (file: CarriedFile) => string): Promise<void>
+  /** A check of its own, for what is neither rows nor a copied file. `name` is for messages. */
+  confirm(name: string, isSound: () => Promise<boolean>): void
   /** A pass that writes nothing. */
   measure(rows: Rows): Promise<Tally>
   /** Closes what a `readBack` opened. */

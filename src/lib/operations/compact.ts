@@ -1,15 +1,18 @@
 import type {Compaction} from '../model/change.js'
-import {mapConcurrently} from '../model/collections.js'
 import type {Context} from '../model/context.js'
-import {refused, StatectlError, survivable} from '../model/errors.js'
+import {hasCode, refused, StatectlError, survivable} from '../model/errors.js'
 import {sum} from '../model/quantities.js'
 import {tableName, type Table} from '../model/table.js'
 import {carryOut, withHold} from '../rewrite/driver.js'
+import {freeBytes} from '../system/free-space.js'
 import type {Access} from './open/access.js'
 import {withSnapshot} from './open/open.js'
 import {inPlace} from './open/writable.js'
 import {ENGINES} from '../engines/registry.js'
 import {commandLine} from '../model/shell.js'
+
+const GROUP_BYTES = 1 << 30
+const GROUP_TABLES = 32
 
 /** What was rewritten as one: a table, or a file that holds several. */
 export interface CompactedUnit {
@@ -48,13 +51,45 @@ export function compact(address: string, access: Access, dryRun: boolean, contex
           ({name, bytesBefore = 0, bytesAfter, keptBecause}) => ({name, bytesBefore, bytesAfter, keptBecause}),
         )
       if (!hold.keepsTablesApart) return compacted(tables)
-      const each = (table: Table): Promise<CompactedUnit[]> =>
-        compacted([table]).catch((error) => [passOver(table, error, context)])
-      return (await mapConcurrently(tables, 1, each)).flat()
+      const units: CompactedUnit[] = []
+      for (const group of inGroups(tables, await freeBytes(writable.location.localPath!)))
+        units.push(...(await compactGroup(group, compacted, context)))
+      return units
     })
     const bytesBefore = sum(units, (unit) => unit.bytesBefore)
     return {engine, dryRun, bytesBefore, bytesAfter: sum(units, (unit) => unit.bytesAfter), units}
   })
+}
+
+/** Neighbours of one application are rewritten together, so that threads can share them, as far as space is ample. */
+function inGroups(tables: readonly Table[], bytesFree = 0): Table[][] {
+  const room = Math.min(GROUP_BYTES, bytesFree / 4)
+  const groups: Table[][] = []
+  for (const table of tables) {
+    const joined = [...(groups.at(-1) ?? []), table]
+    const fits = joined.length <= GROUP_TABLES && sum(joined, ({diskBytes}) => diskBytes) <= room
+    const areAlike = joined.every(({application, state}) => application === table.application && state !== 'failed')
+    if (groups.length > 0 && fits && areAlike) groups.at(-1)!.push(table)
+    else groups.push([table])
+  }
+  return groups
+}
+
+/** A group that fails before any of it is in place is tried again a table at a time. */
+async function compactGroup(
+  group: readonly Table[],
+  compacted: (tables: readonly Table[]) => Promise<CompactedUnit[]>,
+  context: Context,
+): Promise<CompactedUnit[]> {
+  try {
+    return await compacted(group)
+  } catch (error) {
+    if (group.length === 1) return [passOver(group[0], error, context)]
+    if (!hasCode(error, 'DAMAGED', 'UNSUPPORTED', 'REFUSED')) throw error
+    const units: CompactedUnit[] = []
+    for (const table of group) units.push(...(await compactGroup([table], compacted, context)))
+    return units
+  }
 }
 
 /** One damaged store does not hold up the others. A failing disk does. */

@@ -14,7 +14,7 @@ const CONCURRENT_FILES = 3
 
 /** One for each part. */
 export class ComparingCopier implements Copier {
-  private readonly comparisons: (() => Promise<void>)[] = []
+  private readonly comparisons: ((context: Context) => Promise<void>)[] = []
   private readonly cleanups: (() => void)[] = []
 
   constructor(private readonly context: Context) {}
@@ -22,9 +22,9 @@ export class ComparingCopier implements Copier {
   records({readBack, differsWhen, ...rows}: Rows & ReadBack): Pass {
     const [given, found] = [new RecordDigest(), new RecordDigest()]
     const pass = new WatchedPass('Writing', rows, this.context, given)
-    this.comparisons.push(async () => {
+    this.comparisons.push(async (context) => {
       const written = {name: rows.name, batches: readBack(), expected: pass.records}
-      await new WatchedPass('Checking', written, this.context, found).drain()
+      await new WatchedPass('Checking', written, context, found).drain()
       if (!found.equals(given)) throw mismatch(rows.name, differsWhen)
     })
     return pass
@@ -41,6 +41,12 @@ export class ComparingCopier implements Copier {
     )
   }
 
+  confirm(name: string, isSound: () => Promise<boolean>): void {
+    this.comparisons.push(async () => {
+      if (!(await isSound())) throw mismatch(name)
+    })
+  }
+
   measure(rows: Rows): Promise<Tally> {
     return new WatchedPass('Reading', rows, this.context).drain()
   }
@@ -50,9 +56,9 @@ export class ComparingCopier implements Copier {
   }
 
   /** Throws unless all that passed through reads back the same. */
-  async compare(): Promise<void> {
+  async compare(context = this.context): Promise<void> {
     try {
-      for (const comparison of this.comparisons) await comparison()
+      for (const comparison of this.comparisons) await comparison(context)
     } finally {
       for (const cleanup of this.cleanups) cleanup()
     }

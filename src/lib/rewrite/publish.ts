@@ -14,7 +14,8 @@ import {giveToOwnerOf, inheritOwnerAndMode} from '../system/permissions.js'
 import {ComparingCopier} from './copier.js'
 
 /** Builds every part in `.statectl/`, syncs and compares it, and only then puts any in place. */
-export async function publish({job, parts = [], keepsOld = false}: Plan, context: Context): Promise<void> {
+export async function publish(plan: Plan, context: Context): Promise<void> {
+  const {job, parts = [], keepsOld = false} = plan
   const workspace = new Workspace(job)
   if (parts.length === 0) return workspace.conclude()
   for (const {target} of parts) workspace.requireInside(target)
@@ -22,9 +23,11 @@ export async function publish({job, parts = [], keepsOld = false}: Plan, context
   try {
     await workspace.record({unfinished: 'replace'})
     const built: JournalItem[] = []
-    for (const part of parts) {
+    const slots = parts.map((part) => slotFor(workspace, part))
+    await plan.prepare?.(slots.map(({path}) => path))
+    for (const slot of slots) {
       context.signal.throwIfAborted()
-      built.push(...(await buildAside(workspace, part, keepsOld, context)))
+      built.push(...(await buildAside(workspace, slot, keepsOld, context)))
     }
     context.signal.throwIfAborted()
     await workspace.record({items: [...before.items, ...built]})
@@ -42,19 +45,30 @@ export async function publish({job, parts = [], keepsOld = false}: Plan, context
   }
 }
 
+/** Where a part is built, and how its target was before anything of it was read. */
+interface Slot {
+  readonly part: Part
+  readonly slot: string
+  readonly path: string
+  readonly exists: boolean
+  readonly oldStamp: JournalItem['oldStamp']
+}
+
+function slotFor(workspace: Workspace, part: Part): Slot {
+  const slot = randomBytes(6).toString('hex')
+  const path = workspace.slotPath(slot, 'new')
+  makeOwnedDirectory(dirname(path), workspace.top)
+  return {part, slot, path, exists: statsOf(part.target) !== undefined, oldStamp: stampOf(part.target)}
+}
+
 async function buildAside(
   workspace: Workspace,
-  part: Part,
+  {part, slot, path, exists, oldStamp}: Slot,
   keepsOld: boolean,
   context: Context,
 ): Promise<JournalItem[]> {
   const {target, withdraw = [], details} = part
-  const slot = randomBytes(6).toString('hex')
-  const path = workspace.slotPath(slot, 'new')
-  const exists = statsOf(target) !== undefined
-  const oldStamp = stampOf(target)
   const copier = new ComparingCopier(context)
-  makeOwnedDirectory(dirname(path), workspace.top)
   if ((await part.build(path, copier)) === 'discard') return []
   await syncTree(path)
   await copier.compare()

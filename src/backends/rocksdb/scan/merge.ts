@@ -16,6 +16,7 @@ export interface MergeSettings {
   readonly source: DatabaseFiles
   readonly deletions: RangeDeletions
   readonly findDelimiter: () => Promise<Buffer>
+  readonly onDeadRows?: () => void
 }
 
 interface Cursor {
@@ -55,6 +56,7 @@ export async function* mergeSources(sources: RunSource[], settings: MergeSetting
         : [joined]
       for await (const part of parts) {
         const batch = await resolve(part, part === joined ? sizes : [part.count])
+        if (batch.count < part.count) settings.onDeadRows?.()
         if (batch.count > 0) yield batch
       }
     }

@@ -53,6 +53,10 @@ export class History {
     this.rows.spill()
   }
 
+  get hasTimes(): boolean {
+    return this.tally.recoveredTimestamps > 0
+  }
+
   get counts(): HistoryCounts {
     const all = sum(this.segments.values(), ({versions}) => versions)
     const kept = this.size.versions

@@ -30,6 +30,8 @@ export interface MigratedCopy {
   readonly parts: readonly Part[]
   /** Of the files that are copied as they are. */
   readonly otherBytes: number
+  /** Where a store is built, given the paths of the parts. */
+  placeOf(conversion: Conversion, paths: readonly string[]): string
   conclude(): Promise<void>
 }
 
@@ -58,10 +60,9 @@ export async function planCopy(
     parts.push({
       target: join(destination, each.name),
       async build(path, copier) {
-        await mkdir(path)
+        await mkdir(path, {recursive: true})
         await copyEntries(each.location, entries, path, copier)
-        for (const conversion of converted ?? [])
-          await conversion.build(join(path, each.location.relative(conversion.store.directory.location)), copier)
+        for (const conversion of converted ?? []) await conversion.finish(copier)
         await keepOwner(inheritOwnerAndMode(path, realpathSync(each.path)), context)
       },
     })
@@ -70,7 +71,10 @@ export async function planCopy(
   const conclude = async (): Promise<void> => {
     if (isNew) await keepOwner(matchOwnerAndMode(destination, statSync(application.path)), context)
   }
-  return {job, parts, otherBytes, conclude}
+  const own = parts.findIndex(({target}) => target === join(destination, application.name))
+  const placeOf: MigratedCopy['placeOf'] = ({store}, paths) =>
+    join(paths[own], application.location.relative(store.directory.location))
+  return {job, parts, otherBytes, placeOf, conclude}
 }
 
 function requireApart(destination: string, applications: readonly Application[]): void {

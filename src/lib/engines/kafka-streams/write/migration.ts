@@ -6,6 +6,7 @@ import {plural, sum} from '../../../model/quantities.js'
 import {formatTime} from '../../../bytes/times.js'
 import type {HoldContext, Part, Plan} from '../../../model/writer.js'
 import {listKept} from '../../../rewrite/journal/kept.js'
+import {storeTable} from '../table.js'
 import {Conversion} from './conversion.js'
 import {isMigrated, requireConvertible} from './eligibility.js'
 import {readHistory, reportHistory, segmentIntervalOf, updateTopic} from './from-changelog.js'
@@ -14,6 +15,7 @@ import {planCopy} from './migrated-copy.js'
 import {stepsAfterMigration} from './next-steps.js'
 import {rememberOffsets} from './old-offsets.js'
 import {pathOf, taskNames, type HeldApplication, type Partition} from './partitions.js'
+import {passThrough} from './rebuild.js'
 
 /** All talk with the broker ends before a file is written, so that its failure leaves the state as it was. */
 export async function planMigration(held: HeldApplication, change: Migration, context: HoldContext): Promise<Plan> {
@@ -32,18 +34,19 @@ export async function planMigration(held: HeldApplication, change: Migration, co
   const copy = destination === undefined ? undefined : await planCopy(destination, held, conversions, change, context)
   if (copy?.parts.length === 0) conversions = []
   for (const conversion of conversions) {
-    if (broker && change.fromChangelog)
-      conversion.history = await readHistory(conversion.partition, broker, change, context)
-    context.onRelease(() => conversion.history?.close())
-    await conversion.estimate()
+    const history =
+      broker && change.fromChangelog ? await readHistory(conversion.partition, broker, change, context) : undefined
+    context.onRelease(() => history?.close())
+    await conversion.plan(change, history)
   }
+  const rebuilds = conversions.map(({rebuild}) => rebuild)
   const bytesNeeded = (): number => {
     const sizes = conversions.map(({bytesAfter}) => bytesAfter)
     return (copy?.otherBytes ?? 0) + sum(sizes, (size) => size)
   }
   const inPlace = (conversion: Conversion): Part => ({
     ...placeOf(conversion.store, conversion.partition.task.directory),
-    build: (path, copier) => conversion.build(path, copier),
+    build: (_, copier) => conversion.finish(copier),
     details: rememberOffsets(conversion.partition, change.unlogged ?? false),
   })
   let topicUpdate: TopicUpdate | undefined
@@ -52,9 +55,11 @@ export async function planMigration(held: HeldApplication, change: Migration, co
     parts: copy?.parts ?? conversions.map(inPlace),
     keepsOld: !copy,
     bytesNeeded: bytesNeeded(),
-    async rehearse(copier) {
-      for (const conversion of conversions) await conversion.measure(copier)
-      return bytesNeeded()
+    rehearse: () => passThrough(rebuilds, context).then(bytesNeeded),
+    prepare(paths) {
+      for (const [index, conversion] of conversions.entries())
+        conversion.rebuild.directory = copy ? copy.placeOf(conversion, paths) : paths[index]
+      return passThrough(rebuilds, context)
     },
     beforeWriting:
       broker && change.updateTopic
@@ -80,7 +85,9 @@ async function conversionsOf(
 ): Promise<Conversion[]> {
   const conversions: Conversion[] = []
   for (const partition of pending.filter(({isSelected}) => isSelected)) {
-    conversions.push(new Conversion(partition, change))
+    // For its refusals. A transform cannot cross to another thread, so the pieces do its work themselves.
+    change.transform(storeTable(partition.store, partition.task.directory))
+    conversions.push(new Conversion(partition))
     await requireConvertible(partition, partitions, change.unlogged ?? false, context)
   }
   // An empty plain store is an empty versioned store already.

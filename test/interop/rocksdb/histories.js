@@ -56,9 +56,9 @@ export const CASES = {
   },
 }
 
-function jarOf(release) {
-  // The newest jar is published for each platform apart.
-  const platform = release.startsWith('11.') ? ['linux64'] : []
+export function jarOf(release) {
+  // The newest jar is published only for each platform apart, and for two others that saves most of the download.
+  const platform = /^(6|9|11)\./.test(release) ? ['linux64'] : []
   const jar = join(CACHE, `${['rocksdbjni', release, ...platform].join('-')}.jar`)
   const artifact = ['org.rocksdb:rocksdbjni', release, 'jar', ...platform].join(':')
   const fetch = ['-q', '-B', 'dependency:copy', `-Dartifact=${artifact}`, `-DoutputDirectory=${CACHE}`]

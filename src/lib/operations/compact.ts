@@ -52,7 +52,7 @@ export function compact(address: string, access: Access, dryRun: boolean, contex
         )
       if (!hold.keepsTablesApart) return compacted(tables)
       const units: CompactedUnit[] = []
-      for (const group of inGroups(tables, await freeBytes(writable.location.localPath!)))
+      for (const group of inGroups(tables, await freeBytes(writable.location)))
         units.push(...(await compactGroup(group, compacted, context)))
       return units
     })

@@ -32,7 +32,7 @@ export class BloomFilter {
     const probes = Math.min(Math.max(Math.floor(bitsPerKey * Math.LN2), 1), MAX_PROBES)
     const filter = Buffer.alloc(lines * LINE_BYTES + 5)
     for (let index = 0; index < count; index++) {
-      const line = (hashes[index] % lines) * LINE_BYTES
+      const line = (((hashes[index] >>> 0) % (lines >>> 0)) >>> 0) * LINE_BYTES
       let hash = hashes[index] | 0
       const step = (hash >>> 17) | (hash << 15)
       for (let probe = 0; probe < probes; probe++, hash = (hash + step) | 0) {

@@ -33,7 +33,8 @@ export class TableBuilder {
   private readonly index = new PlainBlock()
   private readonly trailer = Buffer.alloc(TRAILER_BYTES)
   /** Whole blocks up to `blockAt`, and then the entries of the open one up to `used`. */
-  private chunk = Buffer.allocUnsafe(16 << 10)
+  private chunk: Buffer = Buffer.allocUnsafe(16 << 10)
+  private spare: Buffer = EMPTY
   private words = viewOf(this.chunk)
   private chunkOffset = 0
   private blockAt = 0
@@ -101,12 +102,13 @@ export class TableBuilder {
     return count
   }
 
-  /** The bytes so far. Only when `add` has stopped early, or after `finish`. */
+  /** The bytes so far, valid until the next chunk is taken. Only when `add` has stopped early, or after `finish`. */
   takeChunk(): Buffer {
     const taken = this.chunk.subarray(0, this.used)
     this.chunkOffset += this.used
     this.blockAt = this.used = 0
-    this.words = viewOf((this.chunk = Buffer.allocUnsafe(Math.min(this.chunk.length, CHUNK_BYTES + (64 << 10)))))
+    ;[this.chunk, this.spare] = [this.spare, this.chunk]
+    this.words = viewOf(this.chunk)
     return taken
   }
 

@@ -1,6 +1,7 @@
-import {copyBytes} from '../../../model/bytes.js'
-import {type Int64, readInt64} from '../../../model/json.js'
+import {viewOf} from '../../../model/bytes.js'
+import type {Int64} from '../../../model/json.js'
 import type {RecordBatch} from '../../../model/records.js'
+import {copyRange} from '../../../system/sort/packed.js'
 import {LATEST_PREFIX} from '../records/versioned.js'
 
 export const TIMESTAMP_BYTES = 8
@@ -22,18 +23,20 @@ function prefixedKeys({
 }: RecordBatch): Omit<RecordBatch, keyof Values | 'count'> {
   const bounds = boundsOf(count, starts, ends, LATEST_PREFIX.length)
   const keys = Buffer.allocUnsafe(bounds[count]).fill(LATEST_PREFIX[0])
-  for (let index = 0; index < count; index++) {
-    copyBytes(source, starts[index], ends[index], keys, bounds[index] + LATEST_PREFIX.length)
-  }
+  const [from, to, gap] = [viewOf(source), viewOf(keys), LATEST_PREFIX.length]
+  for (let index = 0; index < count; index++) copyRange(from, starts[index], ends[index], to, bounds[index] + gap)
   return {keys, keyStarts: bounds, keyEnds: bounds.subarray(1)}
 }
 
 /** A timestamped store has the right bytes just before each value, which saves copying them. */
 function valuesInPlace({count, values, valueStarts: starts, valueEnds, timestamps}: TimedBatch): Values | undefined {
   const valueStarts = new Uint32Array(count)
+  const words = viewOf(values)
   for (let index = 0; index < count; index++) {
     const start = starts[index] - TIMESTAMP_BYTES
-    if (start < 0 || readInt64(values, start) !== timestamps[index]) return undefined
+    if (start < 0) return undefined
+    // A time too large for a number is a bigint, and so equals none.
+    if (words.getInt32(start) * 2 ** 32 + words.getUint32(start + 4) !== timestamps[index]) return undefined
     valueStarts[index] = start
   }
   return {values, valueStarts, valueEnds}
@@ -42,10 +45,10 @@ function valuesInPlace({count, values, valueStarts: starts, valueEnds, timestamp
 function prefixedValues({count, values: source, valueStarts: starts, valueEnds: ends, timestamps}: TimedBatch): Values {
   const bounds = boundsOf(count, starts, ends, TIMESTAMP_BYTES)
   const values = Buffer.allocUnsafe(bounds[count])
-  const words = new DataView(values.buffer, values.byteOffset, values.length)
+  const [from, words] = [viewOf(source), viewOf(values)]
   for (let index = 0; index < count; index++) {
     words.setBigInt64(bounds[index], BigInt(timestamps[index]))
-    copyBytes(source, starts[index], ends[index], values, bounds[index] + TIMESTAMP_BYTES)
+    copyRange(from, starts[index], ends[index], words, bounds[index] + TIMESTAMP_BYTES)
   }
   return {values, valueStarts: bounds, valueEnds: bounds.subarray(1)}
 }

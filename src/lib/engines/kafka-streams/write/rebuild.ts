@@ -3,7 +3,13 @@ import type {ColumnFamily, Database} from '../../../../backends/rocksdb/database
 import type {KeyRange} from '../../../../backends/rocksdb/entries.js'
 import {rangesBetween} from '../../../../backends/rocksdb/splits.js'
 import {numberFamilies} from '../../../../backends/rocksdb/write/database.js'
-import {formatFor, layoutOf, optionsFor, type Layout} from '../../../../backends/rocksdb/write/layout.js'
+import {
+  formatFor,
+  layoutOf,
+  optionsFor,
+  type Layout,
+  type TableFormat,
+} from '../../../../backends/rocksdb/write/layout.js'
 import {writeManifest} from '../../../../backends/rocksdb/write/manifest.js'
 import {isDescribed} from '../../../../backends/rocksdb/write/read-back.js'
 import {locateLocal} from '../../../../backends/storage/locate.js'
@@ -18,6 +24,7 @@ import {runPiece, type Piece, type PieceResult} from './piece.js'
 const LEAST_PIECE_BYTES = 32 << 20
 /** Each piece ends in a file that is not full, so a large family gets larger pieces. */
 const MOST_PIECES = 64
+const MOST_LEVEL_0_FILES = 4
 
 /** A column family of the new database, and the old ones that it is made of. */
 export interface NewFamily {
@@ -56,14 +63,9 @@ export class Rebuild {
         sum(figures, ({entries, deletions}) => entries - 2 * deletions),
         0,
       )
-      // Level 0 gets one file, and a history's times are read in one pass.
-      const isWhole = formatFor(family.name, layout).level === 0 || history?.hasTimes
-      const ranges = isWhole
-        ? [{}]
-        : await rangesOf(
-            from,
-            sum(figures, ({rawBytes}) => rawBytes),
-          )
+      const rawBytes = sum(figures, ({rawBytes}) => rawBytes)
+      // A history's times are read in one pass.
+      const ranges = history?.hasTimes ? [{}] : await rangesOf(from, rawBytes, formatFor(family.name, layout))
       parts.push(...ranges.map((range) => ({family, range, versioning})))
     }
     return new Rebuild(name, source, families, layout, parts, expected, history)
@@ -133,8 +135,13 @@ export async function passThrough(rebuilds: readonly Rebuild[], context: Context
   for (const rebuild of rebuilds) rebuild.results = results.splice(0, rebuild.pieces.length)
 }
 
-async function rangesOf(families: readonly ColumnFamily[], rawBytes: number): Promise<KeyRange[]> {
+async function rangesOf(families: readonly ColumnFamily[], rawBytes: number, format: TableFormat): Promise<KeyRange[]> {
   const [largest] = families.toSorted((a, b) => b.diskBytes - a.diskBytes)
   const bytes = forcedSplitBytes() ?? Math.max(LEAST_PIECE_BYTES, rawBytes / MOST_PIECES)
-  return rangesBetween((await largest?.cutKeys(bytes)) ?? [])
+  const cuts = (await largest?.cutKeys(bytes)) ?? []
+  if (format.level > 0) return rangesBetween(cuts)
+  // Level 0 gets no more files than the old family had, and only at sequence 0 may they share one.
+  const most = format.sequence > 0 ? 1 : Math.min(largest?.tableCount ?? 1, MOST_LEVEL_0_FILES)
+  const step = Math.ceil((cuts.length + 1) / most)
+  return rangesBetween(cuts.filter((_, index) => (index + 1) % step === 0))
 }

@@ -2,7 +2,13 @@ import {writeFileSync} from 'node:fs'
 import {join} from 'node:path'
 import {describe, expect, it, vi} from 'vitest'
 import {History} from '../../src/lib/engines/kafka-streams/write/history.js'
-import {defaultSegmentInterval, encodeRow, segmentRows} from '../../src/lib/engines/kafka-streams/write/segment-rows.js'
+import {
+  defaultSegmentInterval,
+  rowBytes,
+  segmentRows,
+  writeRow,
+} from '../../src/lib/engines/kafka-streams/write/segment-rows.js'
+import {viewOf} from '../../src/lib/model/bytes.js'
 import {StatectlError} from '../../src/lib/model/errors.js'
 import {diffChangelog} from '../../src/lib/operations/diff/changelog.js'
 import type {DiffRow} from '../../src/lib/operations/diff/rows.js'
@@ -37,11 +43,19 @@ async function loggedStore(store: string, history: (current: Write[]) => Write[]
 }
 
 describe('segment rows', () => {
-  const rowsOf = (...writes: [number, string | null][]) =>
-    segmentRows(
-      writes.map(([timestamp, value]) => ({timestamp, value})),
-      1000,
-    ).map((row) => [row.segment, Buffer.from(encodeRow(row), 'latin1').toString('hex')])
+  function rowsOf(...writes: [number, string | null][]) {
+    const values = writes.map(([, value]) => value ?? '').join('')
+    const placed = writes.map(([timestamp, value]) => ({
+      timestamp,
+      start: values.indexOf(value!),
+      bytes: value?.length ?? -1,
+    }))
+    return segmentRows(placed, 1000).map((row) => {
+      const stored = Buffer.alloc(rowBytes(row))
+      writeRow(row, viewOf(Buffer.from(values)), viewOf(stored), 0)
+      return [row.segment, stored.toString('hex')]
+    })
+  }
 
   it('are laid out as Kafka lays them out', () => {
     const row = `00000000000001f4 0000000000000064
@@ -60,8 +74,9 @@ describe('segment rows', () => {
   it('leave out segments that have expired, and keys whose end is not known', () => {
     const history = new History({historyRetention: 1000, segmentInterval: 100})
     const add = (id: string, isStored: boolean, ...times: number[]) => {
-      const writes = times.map((timestamp) => ({id, bytes: 0, timestamp, value: 'v'}))
-      history.add({id, writes, stored: isStored ? {key: Buffer.from(id), value: Buffer.from('v')} : undefined})
+      const writes = times.map((timestamp) => ({timestamp, start: 1, bytes: 1}))
+      const data = viewOf(Buffer.from(`${id}v`))
+      history.add({data, keyBytes: 1, writes, storedTime: isStored ? -1 : undefined, endsAsStored: isStored})
     }
     add('a', true, -1, 100, 899, 900, 950)
     add('b', false, 1500, 1600)
@@ -153,7 +168,13 @@ describe('diff --changelog', () => {
   })
 
   it('refuses a versioned store', async () => {
-    const comparing = diffChangelog(fixture('kafka-streams', 'shop'), {stores: ['prices']}, fakeBroker({}), {} as never, recordingContext())
+    const comparing = diffChangelog(
+      fixture('kafka-streams', 'shop'),
+      {stores: ['prices']},
+      fakeBroker({}),
+      {} as never,
+      recordingContext(),
+    )
     await expect(comparing).rejects.toMatchObject({
       code: 'REFUSED',
     })

@@ -83,6 +83,11 @@ export class KeyOrderedLog {
     }
   }
 
+  /** For a caller that makes no objects. Each write has its time as the tag, and its value as `LogRecords` has it. */
+  cursor(): SortCursor {
+    return this.sort.cursor()
+  }
+
   close(): void {
     this.sort.close()
   }

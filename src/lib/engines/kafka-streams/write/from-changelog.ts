@@ -9,6 +9,7 @@ import {tableName} from '../../../model/table.js'
 import {changelogOf} from '../changelog.js'
 import {scanStore} from '../table.js'
 import {History} from './history.js'
+import {eachKeyLog} from './key-logs.js'
 import type {Partition} from './partitions.js'
 import {defaultSegmentInterval} from './segment-rows.js'
 
@@ -42,8 +43,8 @@ export async function readHistory(
   const history = new History({...request, segmentInterval: segmentIntervalOf(request)})
   try {
     await log.add(broker.read({...position, from: start, to: next}), next - start)
-    for await (const keys of log.join(scanStore(store, {}), `Placing the versions of ${name}`))
-      for (const key of keys) history.add(key)
+    const label = `Placing the versions of ${name}`
+    await eachKeyLog(log.cursor(), scanStore(store, {}), (key) => history.add(key), label, context)
     history.setAside()
     return history
   } catch (error) {

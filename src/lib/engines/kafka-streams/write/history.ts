@@ -1,13 +1,17 @@
-import type {KeyWrites} from '../../../broker/key-order.js'
-import {compareBytes, EMPTY} from '../../../model/bytes.js'
+import {compareBytes} from '../../../model/bytes.js'
 import type {HistoryCounts} from '../../../model/outcome.js'
 import {sum} from '../../../model/quantities.js'
 import {filterRecords, type RecordBatch} from '../../../model/records.js'
 import {ExternalSort} from '../../../system/external-sort.js'
-import {encodeRow, segmentPrefix, segmentRows, type Write} from './segment-rows.js'
+import {copyRange} from '../../../system/sort/packed.js'
+import {LATEST_PREFIX} from '../records/versioned.js'
+import type {KeyLog} from './key-logs.js'
+import {rowBytes, segmentRows, TOMBSTONE, writeLong, writeRow, type Write} from './segment-rows.js'
 import type {Migration} from '../../../model/change.js'
 
 type HistorySettings = Pick<Migration, 'historyRetention' | 'defaultTimestamp'> & {readonly segmentInterval: number}
+
+const SEGMENT_BYTES = LATEST_PREFIX.length
 
 interface SegmentSize {
   rows: number
@@ -30,21 +34,22 @@ export class History {
 
   constructor(private readonly settings: HistorySettings) {}
 
-  add({id, stored, writes}: KeyWrites): void {
-    const last = writes.at(-1)
-    const value = stored?.value.toString('latin1') ?? null
-    const ownTime = Number(stored?.timestamp ?? -1)
-    const loggedTime = last?.value === value ? last.timestamp : -1
-    if (stored && ownTime < 0 && loggedTime >= 0) {
-      this.times.add(stored.key, EMPTY, loggedTime)
-      this.tally.recoveredTimestamps++
+  add(key: KeyLog): void {
+    const {data, keyBytes, writes, storedTime} = key
+    const isStored = storedTime !== undefined
+    const loggedTime = key.endsAsStored ? writes[writes.length - 1].timestamp : -1
+    let timestamp = storedTime ?? loggedTime
+    if (isStored && timestamp < 0) {
+      timestamp = loggedTime >= 0 ? loggedTime : (this.settings.defaultTimestamp ?? -1)
+      if (loggedTime >= 0) {
+        const at = this.times.reserve(keyBytes, 0, loggedTime)
+        copyRange(data, 0, keyBytes, this.times.view, at)
+        this.tally.recoveredTimestamps++
+      }
     }
-    const timestamp = [ownTime, loggedTime, stored ? this.settings.defaultTimestamp : undefined].find(
-      (time = -1) => time >= 0,
-    )
     // Nothing tells when the key was deleted, and so when its last version ended.
-    if (timestamp === undefined) this.tally.droppedUnplaced += writes.length
-    else this.addVersions(id, writes, {timestamp, value})
+    if (timestamp < 0) this.tally.droppedUnplaced += writes.length
+    else this.addVersions(key, {timestamp, start: 0, bytes: isStored ? 0 : TOMBSTONE})
   }
 
   /** After the last key. */
@@ -103,27 +108,39 @@ export class History {
     return Math.floor((this.streamTime - this.settings.historyRetention) / this.settings.segmentInterval)
   }
 
-  private addVersions(id: string, writes: readonly Write[], current: Write): void {
-    // Of two writes at one time, the later leaves no trace of the earlier.
-    const earlier = new Map<number, Write>()
+  private addVersions({data, keyBytes, writes}: KeyLog, current: Write): void {
+    const earlier: Write[] = []
+    let ascends = true
     for (const write of writes) {
       if (write.timestamp > current.timestamp) this.tally.droppedLater++
       else if (write.timestamp < 0) this.tally.droppedUnplaced++
-      else if (write.timestamp < current.timestamp) earlier.set(write.timestamp, write)
+      else if (write.timestamp < current.timestamp) {
+        ascends &&= earlier.length === 0 || earlier[earlier.length - 1].timestamp < write.timestamp
+        earlier.push(write)
+      }
     }
     this.streamTime = Math.max(this.streamTime, current.timestamp)
-    const inOrder = [...earlier.values()].sort((a, b) => a.timestamp - b.timestamp)
-    for (const found of segmentRows([...inOrder, current], this.settings.segmentInterval)) {
-      const {segment, entries} = found
-      const size = this.segments.get(segment) ?? {rows: 0, bytes: 0, versions: 0}
-      this.segments.set(segment, size)
-      size.versions += sum(entries, ({value}) => Number(value !== null))
+    if (earlier.length === 0 && current.bytes !== TOMBSTONE) return
+    const inOrder = ascends ? earlier : byTime(earlier)
+    inOrder.push(current)
+    for (const row of segmentRows(inOrder, this.settings.segmentInterval)) {
+      const {segment} = row
+      let size = this.segments.get(segment)
+      if (!size) this.segments.set(segment, (size = {rows: 0, bytes: 0, versions: 0}))
+      for (const entry of row.entries) if (entry.bytes !== TOMBSTONE) size.versions++
       if (segment < this.oldestSegment) continue
-      const [key, row] = [segmentPrefix(segment).toString('latin1') + id, encodeRow(found)]
-      const at = this.rows.reserve(key.length, row.length, segment)
-      this.rows.data.write(key + row, at, 'latin1')
+      const valueBytes = rowBytes(row)
+      const at = this.rows.reserve(SEGMENT_BYTES + keyBytes, valueBytes, segment)
+      const {view} = this.rows
+      writeRow(row, data, view, copyRange(data, 0, keyBytes, view, writeLong(view, at, segment)))
       size.rows++
-      size.bytes += key.length + row.length
+      size.bytes += SEGMENT_BYTES + keyBytes + valueBytes
     }
   }
+}
+
+/** Of two writes at one time, the later leaves no trace of the earlier. */
+function byTime(writes: readonly Write[]): Write[] {
+  const sorted = writes.toSorted((a, b) => a.timestamp - b.timestamp)
+  return sorted.filter(({timestamp}, index) => sorted[index + 1]?.timestamp !== timestamp)
 }

@@ -1,6 +1,7 @@
+import {copyRange} from '../../../system/sort/packed.js'
 import {ENTRY_BYTES, ROW_HEADER_BYTES} from '../records/versioned.js'
 
-const TOMBSTONE = -1
+export const TOMBSTONE = -1
 
 /** Up to which history retention Kafka divides it by what, and the least interval that it then takes. */
 const DEFAULT_INTERVALS = [
@@ -10,10 +11,11 @@ const DEFAULT_INTERVALS = [
   {upTo: Infinity, parts: 24, least: 300_000},
 ]
 
-/** A put, or with no value a delete. Bytes are Latin-1 text. */
+/** A put, whose value lies in a buffer that its key's writes share, or a delete, whose `bytes` is `TOMBSTONE`. */
 export interface Write {
   readonly timestamp: number
-  readonly value: string | null
+  readonly start: number
+  readonly bytes: number
 }
 
 /** What one key had in one segment. An entry is valid up to the one after it, and the last up to `next`. */
@@ -37,8 +39,9 @@ export function segmentRows(writes: readonly Write[], interval: number): Segment
   const rows: SegmentRow[] = []
   let current: Write | undefined
   for (const write of writes) {
-    const [ended, {timestamp, value}] = [current, write]
-    current = value === null ? undefined : write
+    const {timestamp} = write
+    const ended = current
+    current = write.bytes === TOMBSTONE ? undefined : write
     if (!ended && current) continue
     const segment = Math.floor(timestamp / interval)
     const row = rows.at(-1)
@@ -49,25 +52,30 @@ export function segmentRows(writes: readonly Write[], interval: number): Segment
     }
     const hasGap = ended?.timestamp !== row.next
     const isGapListed = row.entries[0].timestamp === row.next
-    if (hasGap && !isGapListed) row.entries.push({timestamp: row.next, value: null})
+    if (hasGap && !isGapListed) row.entries.push({timestamp: row.next, start: 0, bytes: TOMBSTONE})
     if (ended) row.entries.push(ended)
     row.next = timestamp
   }
   return rows
 }
 
-/** What goes before the key. */
-export function segmentPrefix(segment: number): Buffer {
-  const prefix = Buffer.allocUnsafe(8)
-  prefix.writeBigInt64BE(BigInt(segment))
-  return prefix
+export function rowBytes({entries}: SegmentRow): number {
+  let bytes = ROW_HEADER_BYTES
+  for (const entry of entries) bytes += ENTRY_BYTES + Math.max(entry.bytes, 0)
+  return bytes
 }
 
 /** Entries run from the newest, and their values from the oldest. */
-export function encodeRow({entries, next}: SegmentRow): string {
-  const head = Buffer.allocUnsafe(ROW_HEADER_BYTES + entries.length * ENTRY_BYTES)
-  let at = head.writeBigInt64BE(BigInt(entries[0].timestamp), head.writeBigInt64BE(BigInt(next)))
-  for (const {timestamp, value} of entries.toReversed())
-    at = head.writeInt32BE(value?.length ?? TOMBSTONE, head.writeBigInt64BE(BigInt(timestamp), at))
-  return head.toString('latin1') + entries.map(({value}) => value ?? '').join('')
+export function writeRow({entries, next}: SegmentRow, values: DataView, target: DataView, at: number): void {
+  at = writeLong(target, writeLong(target, at, next), entries[0].timestamp)
+  for (let index = entries.length - 1; index >= 0; index--, at += ENTRY_BYTES)
+    target.setInt32(writeLong(target, at, entries[index].timestamp), entries[index].bytes)
+  for (const {start, bytes} of entries) if (bytes > 0) at = copyRange(values, start, start + bytes, target, at)
+}
+
+/** For times and segments, which are never negative. Returns the offset after it. */
+export function writeLong(target: DataView, at: number, value: number): number {
+  target.setUint32(at, value / 2 ** 32)
+  target.setUint32(at + 4, value >>> 0)
+  return at + 8
 }

@@ -1,3 +1,4 @@
+import {randomUUID} from 'node:crypto'
 import {readFileSync, writeFileSync} from 'node:fs'
 import {join} from 'node:path'
 import {pagesIn} from '../../src/lib/broker/batches.js'
@@ -11,6 +12,7 @@ import {
   type NewRecord,
   type TopicSettings,
 } from '../../src/lib/model/changelog.js'
+import type {GroupOffset, TopicAdmin} from '../../src/lib/model/topic-admin.js'
 import {fixture, scratchDirectory} from '../support/files.js'
 import type {Write} from './model.js'
 
@@ -32,7 +34,29 @@ export function fakeBroker(logs: Record<string, Slot[]>, settings: Record<string
   const counted: LogSpan[] = []
   const read: LogSpan[] = []
   const groups = new Map<string, ConsumerGroup>()
+  const ids = new Map<string, string>()
+  const committed: GroupOffset[] = []
+  const admin: TopicAdmin = {
+    shapes: async (topics) =>
+      new Map(
+        Array.from(await broker.partitionCounts(topics), ([topic, partitions]) => [
+          topic,
+          {partitions, replicas: 1, id: ids.get(topic) ?? 'first'},
+        ]),
+      ),
+    async create(topic, {partitions}, given) {
+      if (logs[`${topic}:0`]) return
+      for (let partition = 0; partition < partitions; partition++) logs[`${topic}:${partition}`] = []
+      settings[topic] = given
+      ids.set(topic, randomUUID())
+    },
+    async delete(topic) {
+      for (const name of Object.keys(logs)) if (name.startsWith(`${topic}:`)) delete logs[name]
+    },
+    groupOffsets: async () => committed,
+  }
   const broker: Broker = {
+    admin,
     async partitionCounts(topics = Object.keys(logs).map((name) => name.split(':')[0])) {
       const countOf = (topic: string) => Object.keys(logs).filter((name) => name.startsWith(`${topic}:`)).length
       return new Map(topics.map((topic) => [topic, countOf(topic)] as const).filter(([, count]) => count > 0))
@@ -66,8 +90,8 @@ export function fakeBroker(logs: Record<string, Slot[]>, settings: Record<string
     sizes: async () => new Map(),
     groupNames: async () => [...groups.keys()],
     group: async (name) => groups.get(name),
-    append: async (to, records) => logs[partitionName(to)].push(...records) - 1,
+    append: async (to, [...records]) => (records.length > 0 ? logs[partitionName(to)].push(...records) - 1 : undefined),
     setTopicSetting: async (topic, name, value) => void (settings[topic] = {...settings[topic], [name]: value}),
   }
-  return {...broker, counted, spansRead: read, groups}
+  return {...broker, counted, spansRead: read, groups, committed}
 }

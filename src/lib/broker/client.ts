@@ -20,21 +20,27 @@ import {describeGroup, groupNames} from './groups.js'
 import {encodeBatch, inBatches, produce} from './produce.js'
 import {alterTopic, describeLogDirs, describeTopic, fetchBytes, ISOLATION, listOffsets} from './requests.js'
 import type {Address, ClientSettings} from './settings.js'
+import type {TopicAdmin} from '../model/topic-admin.js'
+import {ClusterAdmin} from './admin.js'
 
 const TIME = {earliest: -2n, latest: -1n}
 const MOST_EMPTY_FETCHES = 10
 const EMPTY_FETCH_PAUSE_MS = 200
 const SAMPLE_BYTES = 32 << 10
 const TOO_LARGE = [10, 18]
+/** The leader has the records, and too few of its followers. */
+const UNCONFIRMED = [7, 20]
 const NOTHING: Fetched = {data: Buffer.alloc(0), aborted: []}
 
 /** Connects at the first request. It reads partitions directly, so no consumer group ever hears of it. */
 export class KafkaClient implements Broker {
+  readonly admin: TopicAdmin
   private readonly cluster: Cluster
   private throttledUntil = 0
 
   constructor(servers: readonly Address[], settings: ClientSettings) {
     this.cluster = new Cluster(servers, settings)
+    this.admin = new ClusterAdmin(this.cluster)
   }
 
   partitionCounts(topics?: readonly string[]): Promise<Map<string, number>> {
@@ -129,9 +135,9 @@ export class KafkaClient implements Broker {
     return this.cluster.retrying(() => describeGroup(this.cluster, name))
   }
 
-  async append(to: TopicPartition, records: Iterable<NewRecord>): Promise<number | undefined> {
+  async append(to: TopicPartition, records: Iterable<NewRecord>, {once = false} = {}): Promise<number | undefined> {
     let last: number | undefined
-    for (const batch of inBatches(records)) last = await this.appendBatch(to, batch)
+    for (const batch of inBatches(records)) last = await this.appendBatch(to, batch, once)
     return last
   }
 
@@ -140,22 +146,28 @@ export class KafkaClient implements Broker {
   }
 
   /** What the topic finds too large is halved. A single record is compressed, as its first producer may have done. */
-  private async appendBatch(to: TopicPartition, records: readonly NewRecord[], compress = false): Promise<number> {
-    const request = produce(to, encodeBatch(records, {compress}))
+  private async appendBatch(
+    to: TopicPartition,
+    records: readonly NewRecord[],
+    once: boolean,
+    compress = false,
+  ): Promise<number> {
+    const request = {...produce(to, encodeBatch(records, {compress})), once}
     const firstOffset = await this.cluster.retrying(async () => {
       let offset: number | undefined
       await this.cluster.askLeaders([to], async (_, send) => {
         const {errorCode, firstOffset} = await send(request)
         if (TOO_LARGE.includes(errorCode) && !compress) return
+        if (once && UNCONFIRMED.includes(errorCode)) throw unconfirmed(to)
         requireSuccess(errorCode, `a write to ${partitionName(to)}`)
         offset = firstOffset
       })
       return offset
     })
     if (firstOffset !== undefined) return firstOffset + records.length - 1
-    if (records.length === 1) return this.appendBatch(to, records, true)
-    await this.appendBatch(to, records.slice(0, records.length >> 1))
-    return this.appendBatch(to, records.slice(records.length >> 1))
+    if (records.length === 1) return this.appendBatch(to, records, once, true)
+    await this.appendBatch(to, records.slice(0, records.length >> 1), once)
+    return this.appendBatch(to, records.slice(records.length >> 1), once)
   }
 
   private async offsetsAt(
@@ -193,4 +205,9 @@ export class KafkaClient implements Broker {
 function stalled(span: LogSpan): StatectlError {
   const message = `The broker sends nothing of ${partitionName(span)} from offset ${span.from}, though the log reaches ${span.to}`
   return new StatectlError('IO', message, {hint: "Try again, and look at the broker's log."})
+}
+
+function unconfirmed(to: TopicPartition): StatectlError {
+  const hint = "Try again, and look at the broker's log."
+  return new StatectlError('IO', `The replicas of ${partitionName(to)} did not confirm a write`, {hint})
 }

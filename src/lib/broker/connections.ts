@@ -47,7 +47,7 @@ export class Connections {
       }
     }
     // Brokers close idle connections, so one that was open already gets a second chance.
-    const wasOpen = this.links.get(name)?.isReady
+    const wasOpen = this.links.get(name)?.isReady && !request.once
     return attempt()
       .catch((error: unknown) => (wasOpen && !isLate ? attempt() : Promise.reject(error as Error)))
       .catch((error: unknown) => Promise.reject(this.failure(name, error)))

@@ -112,7 +112,7 @@ const listGroups: Request<Verdict & {groups: {name: string; type: string; state?
   },
 }
 
-function pastTags(cursor: WireCursor): WireCursor {
+export function pastTags(cursor: WireCursor): WireCursor {
   cursor.items(cursor.varint(), () => [cursor.varint(), cursor.skip(cursor.varint())])
   return cursor
 }

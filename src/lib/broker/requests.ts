@@ -21,6 +21,8 @@ export type Versions = readonly [lowest: number, highest: number]
 
 export interface Request<Answer> {
   readonly api: readonly [name: string, key: number, versions: Versions]
+  /** It must not be sent again once it may have arrived. */
+  readonly once?: boolean
   write(writer: Writer, version: number): unknown
   read(cursor: WireCursor, version: number): Answer
 }

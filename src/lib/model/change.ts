@@ -8,7 +8,7 @@ export type Transform = (table: Table) => Table
 export type Intent = Change | Edit | Backup
 
 /** What the driver builds aside, compares and publishes. */
-export type Change = Rewrite | Fill | Settle
+export type Change = Rewrite | Fill | Settle | Renaming
 
 interface Scoped {
   /** The tables that are meant, as they were before the lock was taken. */
@@ -54,6 +54,26 @@ export interface VersioningOptions {
 export interface Settle extends Scoped {
   readonly action: 'rollback' | 'finish'
   /** Roll back although the new tables have been written since. */
+  readonly force?: boolean
+}
+
+export type NamePair = {readonly from: string; readonly to: string}
+
+export interface TextFile {
+  readonly name: string
+  readonly text: string
+}
+
+/** Gives stores other names, all at once: a new name may be another store's old one. */
+export interface Renaming extends Scoped {
+  readonly action: 'rename'
+  readonly pairs: readonly NamePair[]
+  /** Descriptions of the program before and after, from which the engine finds more pairs. */
+  readonly topologies?: {readonly old: TextFile; readonly new: TextFile}
+  readonly application?: string
+  /** For stores that have changelogs. */
+  readonly broker?: Broker
+  /** Set aside what is under a new name already. */
   readonly force?: boolean
 }
 
@@ -108,6 +128,8 @@ export interface Edit extends BackendChoice {
 /** Changes nothing, and keeps the engine from changing anything. */
 export interface Backup extends Pick<Scoped, 'tables'> {
   readonly action: 'backup'
+  /** The tables are a selection. */
+  readonly isNarrowed?: boolean
 }
 
 /** Whether the held location itself stays as it is. */

@@ -1,5 +1,6 @@
 import type {Header, StateRecord} from './records.js'
 import type {ReadableTable} from './table.js'
+import type {TopicAdmin} from './topic-admin.js'
 
 export const COMPACTION_LAG = 'min.compaction.lag.ms'
 
@@ -101,6 +102,7 @@ export interface ReadOptions {
 
 /** A Kafka cluster. Every call fails with IO within seconds, and never hangs. */
 export interface Broker {
+  readonly admin: TopicAdmin
   /** Leaves out the topics that do not exist. With none named, all that the user may describe. */
   partitionCounts(topics?: readonly string[]): Promise<Map<string, number>>
   /** In order; undefined for a partition that does not exist. */
@@ -120,8 +122,9 @@ export interface Broker {
   /**
    * Appends in order and in no transaction, and returns the last record's offset once every replica in sync has it.
    * A retry may repeat a run of records right after itself, which changes no key's last value.
+   * With `once`, it fails instead wherever the records may have arrived.
    */
-  append(to: TopicPartition, records: Iterable<NewRecord>): Promise<number | undefined>
+  append(to: TopicPartition, records: Iterable<NewRecord>, options?: {once?: boolean}): Promise<number | undefined>
 }
 
 /** A table as its changelog has it, to compare the stored one with. */

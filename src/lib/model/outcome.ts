@@ -5,6 +5,7 @@ import type {TableId} from './table.js'
 export interface Outcome {
   readonly units?: readonly Unit[]
   readonly tables?: readonly ChangedTable[]
+  readonly renamed?: readonly RenamedStore[]
   readonly bytesNeeded?: number
   readonly bytesFree?: number
   /** What the operator still has to do, a sentence each. */
@@ -35,6 +36,20 @@ export interface ChangedTable extends TableId {
   readonly versions?: number
   readonly bytesBefore?: number
   readonly bytesAfter?: number
+}
+
+export interface RenamedStore {
+  readonly application?: string
+  readonly from: string
+  readonly to: string
+  /** Those whose files, at this location, take the new name. */
+  readonly partitions: number
+  /** Absent where there is none. 'copied-before': by an earlier run, perhaps for another instance. */
+  readonly changelog?: 'copied' | 'copied-before'
+  /** In the copy of the changelog. A dry run does not count them. */
+  readonly records?: number
+  /** It only makes way for another store, and is kept under this name. */
+  readonly isSetAside?: boolean
 }
 
 export type HistoryCounts = {

@@ -1,11 +1,12 @@
 import type {CarriedFile, Change, Intent} from './change.js'
 import type {Context} from './context.js'
-import type {JsonObject} from './json.js'
+import {type Json, type JsonObject} from './json.js'
 import type {Location} from './location.js'
 import type {Outcome} from './outcome.js'
 import type {RecordBatch} from './records.js'
-import type {Offset, Table} from './table.js'
+import {type Offset, type Table, type TableInfo} from './table.js'
 import type {Transaction} from './transaction.js'
+import type {StatectlError} from './errors.js'
 
 /** All that an engine knows about writing. The driver in `rewrite/` does the rest. */
 export interface Writer {
@@ -34,13 +35,14 @@ export interface Hold {
 export interface Job {
   /** The top of the tree: a local directory, which gets `.statectl/`. It is made if it is missing. */
   readonly top: string
-  readonly operation: 'migrate' | 'compact' | 'restore'
+  readonly operation: 'migrate' | 'compact' | 'restore' | 'rename'
   /** What is worked on, as messages should name it, such as `shop/customers`. */
   readonly subject: string
 }
 
 export interface Plan {
-  readonly job: Job
+  /** Absent where no file is written, and `beforeWriting` does all. */
+  readonly job?: Job
   /** All are built, synced and compared before any is published. */
   readonly parts?: readonly Part[]
   /** About how much they write. */
@@ -131,9 +133,13 @@ export interface SourceFile {
 }
 
 export interface HeldSource {
+  /** The one to restore it, where that is not the source's own. */
+  readonly engine?: string
   readonly tables: readonly Table[]
   /** The engine's own files, to be stored byte for byte. Absent: the tables are stored as records. */
   readonly files?: readonly SourceFile[]
+  /** In place of `files` and `tables`, where the engine makes its files as they are stored. */
+  readonly growth?: Growth
   /** Recorded in the checkpoint, and repeated when it is listed or restored. */
   readonly warnings: readonly string[]
   /** Whether part of an application was left out, where only the engine can tell. */
@@ -142,13 +148,45 @@ export interface HeldSource {
   confirm?(): Promise<void>
 }
 
+/** Makes a checkpoint's files from those of an earlier one, and what has happened since. */
+export interface Growth {
+  /** Checkpoints of one series can go on from each other. */
+  readonly series: string
+  /** Why it cannot do without an earlier one. */
+  readonly cannotStart?: StatectlError
+  grow(earlier: EarlierCheckpoint | undefined, files: GrowingFiles): Promise<Grown>
+}
+
+export interface EarlierCheckpoint {
+  readonly location: string
+  /** As the engine gave them. */
+  readonly notes: Json
+  /** Its files. */
+  readonly tree: Location
+  /** False if the root has lost any of the file's content. */
+  holds(path: string): Promise<boolean>
+}
+
+export interface GrowingFiles {
+  /** They may be deleted once this returns. */
+  add(files: readonly SourceFile[]): Promise<void>
+  /** Takes over a file that the earlier checkpoint `holds`, without reading it. */
+  keep(path: string): void
+}
+
+export interface Grown {
+  readonly tables: readonly TableInfo[]
+  readonly warnings: readonly string[]
+  readonly notes: Json
+}
+
 /** Where a checkpoint was taken, and what it lacks. */
 export interface CheckpointOrigin {
   readonly source: {readonly engine: string; readonly location: string; readonly backend?: string}
   readonly createdAt: number
   /** Only some of the source's stores or partitions were asked for. */
   readonly isPartial: boolean
-  /** The names of the tables that were not asked for, as far as they are known. */
+  /** The names of the source's other tables, as far as they are known. Any that the checkpoint holds after all is dropped. */
   readonly leftOut?: readonly string[]
   readonly offsets: readonly Offset[]
 }
@@ -161,4 +199,6 @@ export interface WrittenCheckpoint {
   readonly bytes: number
   /** Of the objects that the root did not hold yet. */
   readonly uploadedBytes: number
+  readonly warnings: readonly string[]
+  readonly leftOut?: readonly string[]
 }

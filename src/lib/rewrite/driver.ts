@@ -48,12 +48,13 @@ export async function carryOut(hold: Hold, change: Change, context: Context): Pr
   const plan = await hold.plan!(change)
   const {job, revert, drop} = plan
   let {bytesNeeded} = plan
-  const bytesFree = bytesNeeded === undefined ? undefined : await freeBytes(job.top)
+  const bytesFree = bytesNeeded === undefined || !job ? undefined : await freeBytes(job.top)
   const isDoubtful = change.dryRun || plan.beforeWriting || (bytesNeeded ?? 0) > (bytesFree ?? Infinity)
   if (isDoubtful && plan.rehearse) bytesNeeded = await plan.rehearse(new ComparingCopier(context))
-  if (bytesNeeded && (!change.dryRun || change.action === 'copy')) await requireFreeSpace(job.top, bytesNeeded)
+  if (job && bytesNeeded && (!change.dryRun || change.action === 'copy')) await requireFreeSpace(job.top, bytesNeeded)
   await plan.beforeWriting?.()
-  if (!change.dryRun) await (revert ? revertKept(job, revert) : drop ? dropKept(job, drop) : publish(plan, context))
+  if (job && !change.dryRun)
+    await (revert ? revertKept(job, revert) : drop ? dropKept(job, drop) : publish(job, plan, context))
   return {...(await plan.conclude()), bytesNeeded, bytesFree}
 }
 

@@ -2,7 +2,7 @@ import {randomBytes} from 'node:crypto'
 import {dirname} from 'node:path'
 import type {Context} from '../model/context.js'
 import {StatectlError} from '../model/errors.js'
-import type {Part, Plan} from '../model/writer.js'
+import {type Job, type Part, type Plan} from '../model/writer.js'
 import {markIncoming} from './journal/exchange.js'
 import type {JournalItem} from './journal/journal.js'
 import {settleItems} from './journal/recover.js'
@@ -14,8 +14,8 @@ import {giveToOwnerOf, inheritOwnerAndMode} from '../system/permissions.js'
 import {ComparingCopier} from './copier.js'
 
 /** Builds every part in `.statectl/`, syncs and compares it, and only then puts any in place. */
-export async function publish(plan: Plan, context: Context): Promise<void> {
-  const {job, parts = [], keepsOld = false} = plan
+export async function publish(job: Job, plan: Plan, context: Context): Promise<void> {
+  const {parts = [], keepsOld = false} = plan
   const workspace = new Workspace(job)
   if (parts.length === 0) return workspace.conclude()
   for (const {target} of parts) workspace.requireInside(target)

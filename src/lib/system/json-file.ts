@@ -6,7 +6,7 @@ import {messageOf} from '../model/errors.js'
  * Throws an Error that names the line, and never quotes it: it may hold a password.
  */
 export function parseJsonFile(bytes: Buffer): unknown {
-  const text = decode(bytes)
+  const text = decodeTextFile(bytes)
   if (text.trim() === '') throw new Error('it is empty')
   try {
     return JSON.parse(text)
@@ -15,7 +15,8 @@ export function parseJsonFile(bytes: Buffer): unknown {
   }
 }
 
-function decode(bytes: Buffer): string {
+/** As UTF-8, or as UTF-16 after its byte-order mark. */
+export function decodeTextFile(bytes: Buffer): string {
   const encoding = {fffe: 'utf-16le', feff: 'utf-16be'}[bytes.toString('hex', 0, 2)] ?? 'utf-8'
   try {
     return new TextDecoder(encoding, {fatal: true}).decode(bytes)

@@ -58,7 +58,7 @@ function familyRecords({id, name, tables}: WrittenFamily, log: number): Buffer[]
   ]
 }
 
-function tableFields({level, number, bytes, smallest, largest, sequence}: WrittenTable): Buffer[] {
+export function tableFields({level, number, bytes, smallest, largest, sequence}: WrittenTable): Buffer[] {
   return [
     varints(TAG.tableWithFields, level, number, bytes),
     sized(Buffer.from(smallest, 'hex')),

@@ -4,6 +4,9 @@ import type {Engine} from '../../model/engine.js'
 import type {Location} from '../../model/location.js'
 import type {Snapshot} from '../../model/snapshot.js'
 import type {Writable} from '../../rewrite/driver.js'
+import {type Access, remoteEngineOf} from './access.js'
+import {openSelection, warningsOf} from './open.js'
+import {type Context, contextWith} from '../../model/context.js'
 
 /** Undefined where the engine has no writer. */
 export async function writableAt(location: Location | undefined, engine: string): Promise<Writable | undefined> {
@@ -28,3 +31,13 @@ export async function storeAt(address: string): Promise<Writable> {
 
 export const writeCheckpoint: Required<Engine>['writeCheckpoint'] = (...what) =>
   ENGINES.find((engine) => 'writeCheckpoint' in engine)!.writeCheckpoint!(...what)
+
+/** For work that copies a remote location's bytes, and so is not touched by its doubts about how to show them. */
+export async function openToWrite(address: string, access: Access, context: Context): ReturnType<typeof openSelection> {
+  if (!remoteEngineOf(address)) return openSelection(address, access, context)
+  const said: string[] = []
+  const opened = await openSelection(address, access, contextWith(context, {warn: (text: string) => said.push(text)}))
+  const doubts = warningsOf(opened.snapshot)
+  for (const text of said) if (!doubts.includes(text)) context.warn(text)
+  return opened
+}

@@ -22,15 +22,15 @@ export function migrationView(result: MigrationReport): string {
     {title: 'after', align: 'right', cell: ({bytesAfter}) => bytes(bytesAfter)},
     {title: 'outcome', whole: true, cell: ({outcome}) => outcome.replace('-', ' ')},
   ])
+  return [table, '', printable(summaryOf(result)), ...topicLines(result), ...nextStepLines(nextSteps, dryRun)].join(
+    '\n',
+  )
+}
+
+export function nextStepLines(nextSteps: readonly string[], dryRun: boolean): string[] {
   const steps = nextSteps.map((step, index) => `${index + 1}. ${stepLines(printable(step)).join(`\n${INDENT}`)}`)
   const heading = paint('bold', dryRun ? 'What would be left to do:' : 'What is left to do:')
-  return [
-    table,
-    '',
-    printable(summaryOf(result)),
-    ...topicLines(result),
-    ...(steps.length > 0 ? ['', heading, ...steps] : []),
-  ].join('\n')
+  return steps.length > 0 ? ['', heading, ...steps] : []
 }
 
 /** Wrapped to the terminal. A command at the end gets a line of its own, unbroken, so that it can be pasted. */

@@ -45,7 +45,7 @@ export function copyEntries(from: Location, entries: readonly Entry[], to: strin
   return copier.files(files, ({path}) => join(to, path))
 }
 
-function localFile(original: string, path: string, bytes: number): CarriedFile {
+export function localFile(original: string, path: string, bytes: number): CarriedFile {
   return {
     path,
     bytes,

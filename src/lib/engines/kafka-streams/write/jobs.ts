@@ -36,6 +36,12 @@ export async function requireNoneUnfinished(application: Location, except?: Job[
   }
 }
 
+/** Until then, a name may mean one store in one task and another in the next. */
+export async function requireNoRenameUnfinished(application: Location): Promise<void> {
+  const journal = (await journalsOf(application)).find(({operation}) => operation === 'rename')
+  if (journal) throw unfinishedError(journal)
+}
+
 /** Where a store is, and the file that holds its offset. */
 export function placeOf(store: TaskStore, task: TaskDirectory): Pick<Part, 'target' | 'withdraw'> {
   return {target: store.directory.location.localPath!, withdraw: [join(task.location.localPath!, CHECKPOINT_FILE)]}

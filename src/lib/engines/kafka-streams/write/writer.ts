@@ -7,12 +7,13 @@ import {layoutAt} from '../layout.js'
 import {applicationNamed} from './application.js'
 import {holdSource} from './backup.js'
 import {planCompaction} from './compaction.js'
-import {compactionJob, migrationJob, requireNoneUnfinished} from './jobs.js'
+import {compactionJob, migrationJob, requireNoneUnfinished, requireNoRenameUnfinished} from './jobs.js'
 import {lockApplication} from './lock.js'
 import {planMigration} from './migration.js'
 import {openPartitions, type HeldApplication, type Scope} from './partitions.js'
 import {holdDestination} from './restore.js'
 import {planFinish, planRollback} from './rollback.js'
+import {holdInstance} from '../rename/instance.js'
 
 /** Locks every application that is meant before it looks at any. */
 export async function hold(at: Location, intent: Intent, context: HoldContext): Promise<Hold> {
@@ -21,6 +22,7 @@ export async function hold(at: Location, intent: Intent, context: HoldContext): 
   const layout = await layoutAt(at)
   if (!layout) throw notFound(`${at.toString()} no longer holds Kafka Streams state`)
   if (intent.action === 'backup') return holdSource(at, layout, intent, context)
+  if (intent.action === 'rename') return holdInstance(layout, intent, context)
 
   const scope: Scope = {layout, tables: intent.tables, kind: intent.kind}
   const names = new Set(intent.tables.map(({application}) => application))
@@ -31,6 +33,7 @@ export async function hold(at: Location, intent: Intent, context: HoldContext): 
     if (intent.action === 'compact') await requireNoneUnfinished(application.location, 'compact')
     if (intent.action === 'migrate' && intent.destination !== undefined)
       await requireNoneUnfinished(application.location)
+    else await requireNoRenameUnfinished(application.location)
   }
   const held = new Map<string | undefined, HeldApplication>()
   for (const application of applications) {

@@ -1,13 +1,12 @@
 import {randomBytes} from 'node:crypto'
-import {existsSync, readFileSync, readlinkSync} from 'node:fs'
 import {hostname} from 'node:os'
 import {setTimeout as sleep} from 'node:timers/promises'
-import {crc32} from 'node:zlib'
 import type {Lease} from '../../../model/checkpoint.js'
 import type {Context} from '../../../model/context.js'
 import {StatectlError} from '../../../model/errors.js'
 import type {Location} from '../../../model/location.js'
 import {LEASES} from './layout.js'
+import {hasEnded, processSpace} from '../../../system/process-space.js'
 
 // A create and a prune each write a marker, and only then look for the other's, so at least one sees the other.
 
@@ -91,7 +90,7 @@ class MarkerLease implements Lease {
       return {
         path,
         itsRole,
-        isDead: now - modifiedAt > EXPIRY_MS || (space === processSpace() && !existsSync(`/proc/${pid}`)),
+        isDead: now - modifiedAt > EXPIRY_MS || hasEnded(space, Number(pid)),
       }
     })
     const dead = markers.filter(({isDead, path}) => isDead && path !== this.marker.path)
@@ -121,27 +120,4 @@ class MarkerLease implements Lease {
   private lapse(problem: string): StatectlError {
     return new StatectlError('IO', `${this.root.toString()} ${problem}`, {hint: 'Run the command again.'})
   }
-}
-
-let ownSpace: string | undefined
-
-/**
- * Equal for two processes only if each can see the other in /proc, so that the marker of a killed one need not
- * be waited out. Where that cannot be known, it is equal for none.
- */
-function processSpace(): string {
-  try {
-    // With hidepid, the processes of other users are out of sight.
-    const facts = [
-      readFileSync('/proc/sys/kernel/random/boot_id'),
-      readlinkSync('/proc/self/ns/pid'),
-      hostname(),
-      process.getuid?.(),
-    ]
-    if (readlinkSync('/proc/self') === String(process.pid))
-      ownSpace ??= crc32(facts.join()).toString(16).padStart(8, '0')
-  } catch {
-    // Not Linux.
-  }
-  return (ownSpace ??= randomBytes(4).toString('hex'))
 }

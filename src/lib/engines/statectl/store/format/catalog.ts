@@ -119,7 +119,7 @@ export function areOffsets(offsets: unknown): boolean {
   return Array.isArray(offsets) && offsets.every(isOffset)
 }
 
-function checkId(id: TableId): void {
+export function checkId(id: TableId): void {
   if (typeof id.store !== 'string' || id.store === '') throw usage('A store needs a name')
   if (id.partition !== null && !isCount(id.partition)) {
     throw usage(`A partition is a whole number from 0, not ${String(id.partition)}`)

@@ -102,7 +102,7 @@ export function planSettling(held: HeldStores, change: Settle, wasJustCompleted:
   return {...planRewrite(held, 'migrate', (data) => data.carry(held, survivors)), bytesNeeded: held.bytes, conclude}
 }
 
-function planRewrite(
+export function planRewrite(
   {root, catalog}: HeldStores,
   operation: Job['operation'],
   fill: (data: NewData) => Promise<void>,

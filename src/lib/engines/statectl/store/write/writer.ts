@@ -8,8 +8,9 @@ import {planFill} from './fills.js'
 import {holdStores, jobOf, type HeldStores} from './held.js'
 import {migratedCopy, planCompaction, planMigration, planSettling} from './rewrites.js'
 import {beginTransaction} from './transaction.js'
+import {planRenaming} from './rename.js'
 
-const OPERATIONS = ['compact', 'migrate', 'restore'] as const
+const OPERATIONS = ['compact', 'migrate', 'restore', 'rename'] as const
 
 export async function hold(at: Location, intent: Intent, context: HoldContext): Promise<Hold> {
   // The tables are a fixed view already, so a writer need not stop.
@@ -31,6 +32,7 @@ export async function hold(at: Location, intent: Intent, context: HoldContext): 
     async plan(change) {
       if ('from' in change) return planFill(root, change, completed, open, context)
       if (change.action === 'compact') return planCompaction(open(), change)
+      if (change.action === 'rename') return planRenaming(open(), change, completed)
       if (change.action !== 'migrate') return planSettling(open(), change, completed.length > 0)
       if (change.destination === undefined) return planMigration(open(), change, context)
       const copy = migratedCopy(open(), change)

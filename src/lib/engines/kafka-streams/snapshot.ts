@@ -7,7 +7,7 @@ import type {Running} from '../../model/running.js'
 import type {Snapshot} from '../../model/snapshot.js'
 import {storeName, type Kind, type Table} from '../../model/table.js'
 import {unfinishedWarnings} from '../../rewrite/journal/status.js'
-import type {Layout} from './layout.js'
+import type {Layout, TaskDirectory} from './layout.js'
 import {jobsOf, storesInTransit} from './write/unfinished.js'
 import {KEY_SCHEMAS} from './records/segmented.js'
 import {runningAt} from './running.js'
@@ -50,6 +50,18 @@ export async function openState(location: Location, layout: Layout, options: Ope
   }
 }
 
+export interface StoreFiles {
+  readonly store: TaskStore
+  readonly task: TaskDirectory
+}
+
+const FILES = new WeakMap<Table, StoreFiles>()
+
+/** What lies behind a table of this engine, wherever it was opened, as inside a checkpoint. */
+export function filesOf(table: Table): StoreFiles | undefined {
+  return FILES.get(table)
+}
+
 export function tablesOf(tasks: readonly Task[], running: readonly Running[] = []): Table[] {
   const certain = tasks.flatMap(({stores}) => stores).filter(({format}) => !format.isBlank && !format.doubt)
   const agreedKinds = new Map<string, Kind>()
@@ -57,13 +69,12 @@ export function tablesOf(tasks: readonly Task[], running: readonly Running[] = [
     if (others.every(({format}) => format.kind === first.format.kind)) agreedKinds.set(name, first.format.kind)
   }
   return tasks.flatMap(({stores, directory}) =>
-    stores.map((store) =>
-      storeTable(
-        withKindOfSiblings(store, agreedKinds.get(siblingKey(store))),
-        directory,
-        running.find(({application}) => application === store.id.application),
-      ),
-    ),
+    stores.map((store) => {
+      const instance = running.find(({application}) => application === store.id.application)
+      const table = storeTable(withKindOfSiblings(store, agreedKinds.get(siblingKey(store))), directory, instance)
+      FILES.set(table, {store, task: directory})
+      return table
+    }),
   )
 }
 

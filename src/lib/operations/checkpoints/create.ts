@@ -11,9 +11,9 @@ import {type TableId, tableName} from '../../model/table.js'
 import type {WrittenCheckpoint} from '../../model/writer.js'
 import {withHold} from '../../rewrite/driver.js'
 import type {Access} from '../open/access.js'
-import {openCheckpointRoot, openSelection} from '../open/open.js'
+import {openCheckpointRoot} from '../open/open.js'
 import {requireMatches} from '../open/selection.js'
-import {writableAt, writeCheckpoint} from '../open/writable.js'
+import {openToWrite, writableOf, writeCheckpoint} from '../open/writable.js'
 import {pruneRoot} from './prune.js'
 
 export interface CreateOptions {
@@ -21,8 +21,7 @@ export interface CreateOptions {
   readonly keepLast?: number
 }
 
-export interface CreateReport extends WrittenCheckpoint {
-  readonly warnings: readonly string[]
+export interface CreateReport extends Omit<WrittenCheckpoint, 'leftOut'> {
   /** The checkpoints that `keepLast` removed. */
   readonly removed?: readonly string[]
 }
@@ -38,7 +37,7 @@ export async function createCheckpoint(
   context: Context,
 ): Promise<CreateReport> {
   const root = await locate(rootAddress, access)
-  const {snapshot, everyTable} = await openSelection(source, access, context)
+  const {snapshot, everyTable} = await openToWrite(source, access, context)
   let report: CreateReport
   try {
     requireMatches(everyTable, access, source)
@@ -89,30 +88,32 @@ async function checkpointSnapshot(
   chosenFrom?: readonly TableId[],
 ): Promise<CreateReport> {
   const {engine, location, backend, tables, offsets = []} = snapshot
-  const writable = await writableAt(snapshot.heldAt, engine)
+  const writable = await writableOf(snapshot)
   if (!writable) {
     throw refused(
-      `Checkpoints are made of statectl stores and Kafka Streams directories, and ${location} is neither`,
+      `Checkpoints are made of statectl stores and of Kafka Streams directories or changelogs, and ${location} is none of these`,
       `Copy its records into a store first: ${commandLine('migrate', location, '--to', 'DIR', '--backend', 'sqlite')}`,
     )
   }
   const createdAt = Date.now()
-  return withHold(writable, {action: 'backup', tables}, context, async (hold) => {
+  const isNarrowed = chosenFrom !== undefined
+  return withHold(writable, {action: 'backup', tables, isNarrowed}, context, async (hold) => {
     const held = hold.source!
-    const leftOut = new Set(chosenFrom?.map(tableName).sort())
-    for (const table of held.tables) leftOut.delete(tableName(table))
-    const partial = leftOut.size > 0 ? [`The checkpoint is partial: it lacks ${someOf([...leftOut])}.`] : []
-    const warnings = [...held.warnings, ...partial]
-    for (const warning of warnings) context.warn(warning)
-    const source = {engine, location, backend}
+    for (const warning of held.warnings) context.warn(warning)
     const origin = {
       createdAt,
-      source,
-      isPartial: held.isPartial ?? chosenFrom !== undefined,
-      leftOut: leftOut.size > 0 ? [...leftOut] : undefined,
+      source: {engine: held.engine ?? engine, location, backend},
+      isPartial: held.isPartial ?? isNarrowed,
+      leftOut: chosenFrom && [...new Set(chosenFrom.map(tableName).sort())],
       offsets,
     }
-    return {...(await writeCheckpoint(root, held, origin, context)), warnings}
+    const {leftOut, ...written} = await writeCheckpoint(root, held, origin, context)
+    const warnings = [
+      ...written.warnings,
+      ...(leftOut ? [`The checkpoint is partial: it lacks ${someOf(leftOut)}.`] : []),
+    ]
+    for (const warning of warnings) context.warn(warning)
+    return {...written, warnings}
   })
 }
 

@@ -5,7 +5,8 @@ import type {Location} from '../../model/location.js'
 import type {Snapshot} from '../../model/snapshot.js'
 import type {Writable} from '../../rewrite/driver.js'
 import {type Access, remoteEngineOf} from './access.js'
-import {openSelection, warningsOf} from './open.js'
+import {openSelection} from './open.js'
+import {warningsOf} from './warnings.js'
 import {type Context, contextWith} from '../../model/context.js'
 
 /** Undefined where the engine has no writer. */

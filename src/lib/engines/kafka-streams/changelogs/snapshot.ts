@@ -24,7 +24,8 @@ export async function openChangelogs(location: string, options: OpenOptions, hos
       tables: stores.flatMap((store) => store.partitions.map((partition) => loggedTable(store, partition, sizes))),
       warnings,
       examination: async () => (await import('./checks.js')).examinationOf(stores, broker),
-      hold: async (...what) => (await import('./hold.js')).hold({source, stores, like}, ...what),
+      hold: async (...what) =>
+        (await import('./hold.js')).hold({source, stores, like, open: (other) => host.open(other)}, ...what),
       close: async () => broker.close(),
     }
   } catch (error) {

@@ -3,7 +3,7 @@ import type {Context} from '../../../model/context.js'
 import {withFile} from '../../../model/file-access.js'
 import {sum} from '../../../model/quantities.js'
 import {countDeletes} from '../../../model/records.js'
-import type {Table} from '../../../model/table.js'
+import {type Table, type TableInfo} from '../../../model/table.js'
 import type {SourceFile} from '../../../model/writer.js'
 import {describeTable, storableBatches} from '../../../rewrite/storable.js'
 import {Chunker, type CutChunk} from './chunker.js'
@@ -89,6 +89,6 @@ export async function captureTables(
 }
 
 /** For a table that is stored as its engine's files: enough to say what the checkpoint holds without opening them. */
-export function outlineTable({application, store, partition, kind, offsets, position, order}: Table): StoredTable {
+export function outlineTable({application, store, partition, kind, offsets, position, order}: TableInfo): StoredTable {
   return {application, store, partition, kind, offsets, position, order}
 }

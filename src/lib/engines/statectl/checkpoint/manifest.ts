@@ -48,6 +48,8 @@ export interface Manifest extends CheckpointOrigin {
   readonly warnings: readonly string[]
   readonly tables: readonly StoredTable[]
   readonly files?: readonly StoredFile[]
+  /** What the next checkpoint of a series needs to go on from this one. No reader needs it. */
+  readonly growth?: {readonly series: string; readonly notes: Json}
 }
 
 export function piecesOf({files = [], tables}: Manifest): Piece[] {
@@ -107,6 +109,7 @@ function checkShape(manifest: JsonNode): void {
   manifest.field('source').optional('backend')?.text()
   for (const warning of manifest.field('warnings').items()) warning.text()
   for (const name of manifest.optional('leftOut')?.items() ?? []) name.text()
+  manifest.optional('growth')?.field('series').text()
   checkOffsets(manifest.field('offsets'))
   for (const table of manifest.field('tables').items()) checkTable(table)
   if (manifest.has('files')) for (const file of manifest.field('files').items()) checkFile(file)

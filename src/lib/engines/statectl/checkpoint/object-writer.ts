@@ -52,6 +52,13 @@ export class ObjectWriter {
     if (this.failure) throw this.failure.error
   }
 
+  /** Whether a new manifest may name the object without sending it. */
+  async holds(name: string): Promise<boolean> {
+    const {hash} = parseObjectName(name)!
+    if (this.doubtful.get(hash) !== name) return (await this.known.get(hash)) === name
+    return !(await this.root.storage.archiveState?.(this.root.child(objectPath(name)).path))
+  }
+
   async finish(): Promise<void> {
     await this.settle()
     if (this.failure) throw this.failure.error

@@ -13,6 +13,8 @@ import {leaseToCreate} from './leases.js'
 import {encodeManifest, type Manifest, piecesOf} from './manifest.js'
 import {ObjectWriter} from './object-writer.js'
 import {listIds} from './root.js'
+import {type Captured, captureGrowth, latestOfSeries} from './growth.js'
+import {tableName} from '../../../model/table.js'
 
 const STRAY_NAMES = ['lost+found', '.DS_Store', '.gitkeep', '.keep']
 const MARKER_TEXT = 'This directory holds statectl checkpoints. List them with: statectl checkpoints ls DIRECTORY\n'
@@ -25,6 +27,8 @@ export async function writeCheckpoint(
   context: Context,
 ): Promise<WrittenCheckpoint> {
   requireApart(root, held)
+  const earlier = held.growth && (await latestOfSeries(root, held.growth.series))
+  if (!earlier && held.growth?.cannotStart) throw held.growth.cannotStart
   await prepareRoot(root)
   const lease = await leaseToCreate(root, context)
   let writer: ObjectWriter | undefined
@@ -32,8 +36,13 @@ export async function writeCheckpoint(
     const id = await newId(root, origin.createdAt)
     await root.child(pendingPath(id)).write(Buffer.from(`${origin.source.location}\n`), {ifAbsent: true})
     writer = await ObjectWriter.open(root, lease)
-    const files = held.files && (await captureFiles(held.files, writer, context))
-    const tables = files ? held.tables.map(outlineTable) : await captureTables(held.tables, writer, context)
+    const captured = await (held.growth
+      ? captureGrowth(root, held.growth, earlier, writer, context)
+      : capture(held, writer, context))
+    const names = new Set(captured.tables.map(tableName))
+    const lacking = origin.leftOut?.filter((name) => !names.has(name))
+    const leftOut = lacking?.length ? lacking : undefined
+    const warnings = [...held.warnings, ...captured.warnings]
     await writer.finish()
     if (writer.archivedCount > 0)
       context.note(
@@ -41,7 +50,7 @@ export async function writeCheckpoint(
       )
     await held.confirm?.()
     context.signal.throwIfAborted()
-    const manifest: Manifest = {id, ...origin, warnings: held.warnings, tables, files}
+    const manifest: Manifest = {id, ...origin, ...captured, warnings, leftOut}
     const manifestBytes = await publish(root, manifest, lease)
     const objects = new Set(piecesOf(manifest).map(({object}) => object))
     const bytes = manifestBytes + sum(objects, (name) => parseObjectName(name)!.storedBytes)
@@ -51,11 +60,18 @@ export async function writeCheckpoint(
       createdAt: origin.createdAt,
       bytes,
       uploadedBytes: writer.uploadedBytes,
+      warnings,
+      leftOut,
     }
   } finally {
     await writer?.settle()
     await lease.release()
   }
+}
+
+async function capture({files, tables}: HeldSource, writer: ObjectWriter, context: Context): Promise<Captured> {
+  if (!files) return {warnings: [], tables: await captureTables(tables, writer, context)}
+  return {warnings: [], tables: tables.map(outlineTable), files: await captureFiles(files, writer, context)}
 }
 
 function requireApart(root: Location, {files = []}: HeldSource): void {

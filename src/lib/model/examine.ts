@@ -17,6 +17,8 @@ export interface Advice {
   /** For where `compact` cannot help. */
   readonly deadSpace?: string
   readonly staleCheckpoint?: string
+  /** For `put` and `delete` on its files: where the application's records are written instead. */
+  readonly notEdited?: (application: string | undefined) => string
   /** Why `compact` refuses, and the words that lead up to a command that makes a copy. */
   readonly notCompacted?: {readonly reason: string; readonly instead: string}
 }

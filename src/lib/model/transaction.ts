@@ -1,7 +1,7 @@
-import type {RecordBatch} from './records.js'
+import type {RecordBatch, StateRecord} from './records.js'
 import type {Kind, TableDescription, TableId} from './table.js'
 
-/** Nothing shows until `commit`, and without it the location stays as it was, or absent. */
+/** Nothing shows until `commit`, and without it the location stays as it was, or absent. Only very many `apply`s commit in parts. */
 export interface Transaction {
   readonly backend: string
   /** What the location held before. */
@@ -13,6 +13,17 @@ export interface Transaction {
   /** One put or delete, under the table's rules of time and retention. Not beside `load`. */
   apply(table: TableId & {readonly kind: Kind}, edit: RecordEdit): EditOutcome
   commit(): Promise<void>
+  /** Set where the records belong to an application. The user is then shown each change, and asked. */
+  readonly application?: ApplicationState
+}
+
+export interface ApplicationState {
+  /** Throws unless the table's store may be written. */
+  admit(table: TableId): Promise<void>
+  /** The partition for a key that the table's store lacks. Throws REFUSED where nothing proves it. */
+  place(table: TableId, key: Buffer): Promise<number>
+  /** Tells the user what the edits so far will not do, or may break. */
+  caution(): Promise<void>
 }
 
 /** Takes records as they are: retention rejects none of them, and the last of two with one identity stays. */
@@ -35,6 +46,8 @@ export interface RecordEdit {
   /** A record's or version's time, a window's start or a session's end. The default is now. */
   readonly timestamp?: number
   readonly sessionStart?: number
+  /** Of the stored record that is meant. Its `seq` tells it from its duplicates, and a changelog keeps the rest. */
+  readonly kept?: Pick<StateRecord, 'timestamp' | 'seq' | 'headers'>
 }
 
 export interface EditOutcome {
@@ -43,4 +56,6 @@ export interface EditOutcome {
   readonly validTo?: number
   /** For a delete: whether there was anything to delete. */
   readonly found?: boolean
+  /** For a changelog: the timestamp of the record that was written. */
+  readonly loggedAt?: number
 }

@@ -5,7 +5,7 @@ import type {Packing} from './packing.js'
 // They are told by name and confirmed by content, so their changelogs, copies and backups read as their files do.
 
 const OUTER_JOIN = /KSTREAM-OUTERSHARED-\d+-store$|-(left|outer)-shared-join-store$/
-const SUBSCRIPTIONS = /KTABLE-FK-JOIN-SUBSCRIPTION-STATE-STORE-\d+$|-subscription-store$/
+export const SUBSCRIPTIONS = /KTABLE-FK-JOIN-SUBSCRIPTION-STATE-STORE-\d+$|-subscription-store$/
 const SUPPRESS = /KTABLE-SUPPRESS-STATE-STORE-\d+$/
 /** What `Suppressed.withName` gives, and many other stores are called too. */
 const NAMED_SUPPRESS = /-store$/

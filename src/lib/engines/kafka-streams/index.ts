@@ -2,9 +2,13 @@ import {looksLikeDatabase} from '../../../backends/rocksdb/recognise.js'
 import type {Engine} from '../../model/engine.js'
 import {anySegment, discover, subdirectories} from './layout.js'
 
+const notEdited = (application = 'APPLICATION'): string =>
+  `A store is a copy of its changelog, so write there: give the same command kafka://HOST:PORT/${application} as its location.`
+
 export const kafkaStreams: Engine = {
   name: 'kafka-streams',
   advice: {
+    notEdited,
     damaged:
       'Restore a backup with "statectl checkpoints restore ROOT STATE_DIR --force". Or, if all its stores have changelogs, delete the task\'s directory while the application is stopped, so that it replays.',
     deadSpace: 'Run "statectl compact" on the state.dir, on its own disk, while the application is stopped.',
@@ -20,6 +24,7 @@ export const kafkaStreams: Engine = {
 export const copiedKafkaStore: Engine = {
   name: 'kafka-streams',
   advice: {
+    notEdited,
     damaged: 'Copy the store again while its application is stopped: a copy taken beside a running one can lack files.',
     deadSpace: 'Run "statectl compact" on the state.dir that it was copied from, while the application is stopped.',
   },

@@ -19,7 +19,7 @@ export async function findStores(
   address: ChangelogAddress,
   likenesses: ReadonlyMap<string, Likeness>,
   options: OpenOptions,
-): Promise<{stores: LoggedStore[]; warnings: string[]}> {
+): Promise<{stores: LoggedStore[]; topics: Map<string, string>; warnings: string[]}> {
   const {broker, application} = source
   const counts = await broker.partitionCounts()
   const named = [...likenesses].flatMap(([name, {changelog}]) =>
@@ -57,7 +57,7 @@ export async function findStores(
   })
   const unlogged = [...likenesses.keys()].filter((store) => !topics.has(store))
   const missing = unlogged.length > 0 ? [`The broker has no changelog of ${someOf(unlogged)}, which --like has.`] : []
-  return {stores, warnings: [...own.warnings, ...missing, ...doubtsAbout(stores), ...inputsAmong(stores)]}
+  return {stores, topics, warnings: [...own.warnings, ...missing, ...doubtsAbout(stores), ...inputsAmong(stores)]}
 }
 
 /** A monitor, which opens the location again and again, fetches these only until it has enough. */

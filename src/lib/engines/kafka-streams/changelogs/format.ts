@@ -76,7 +76,7 @@ function guessSegmented(sample: readonly LogRecord[], keepsDuplicates: boolean):
   if (sample.length === 0)
     return {kind: 'window', doubt: keepsDuplicates ? undefined : 'an empty log may be of sessions'}
   const fitting = [WINDOW, SESSION].filter((schema) => sample.every(({key}) => fits(key, schema, keepsDuplicates)))
-  if (fitting.length === 0) return {kind: 'timestamped', doubt: 'the topic expires records, but no key holds a time'}
+  if (fitting.length === 0) return {kind: 'timestamped', doubt: 'its topic deletes old records, as those of windows do'}
   return {kind: fitting[0].kind, doubt: fitting.length > 1 ? 'the keys fit sessions too' : undefined}
 }
 

@@ -16,7 +16,7 @@ export async function openChangelogs(location: string, options: OpenOptions, hos
   const broker = await connect({servers, propertiesFile: commandConfig}, host.context)
   try {
     const source = {broker, context: host.context, application, showsExpired: expired}
-    const {stores, warnings} = await findStores(source, address, likenesses, options)
+    const {stores, topics, warnings} = await findStores(source, address, likenesses, options)
     const sizes = await broker.sizes(stores.flatMap(({about}) => about.logs))
     return {
       engine: 'kafka-changelog',
@@ -25,7 +25,7 @@ export async function openChangelogs(location: string, options: OpenOptions, hos
       warnings,
       examination: async () => (await import('./checks.js')).examinationOf(stores, broker),
       hold: async (...what) =>
-        (await import('./hold.js')).hold({source, stores, like, open: (other) => host.open(other)}, ...what),
+        (await import('./hold.js')).hold({source, stores, topics, like, open: (other) => host.open(other)}, ...what),
       close: async () => broker.close(),
     }
   } catch (error) {

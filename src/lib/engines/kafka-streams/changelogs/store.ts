@@ -1,9 +1,8 @@
 import {partitionOf} from '../../../broker/partitioner.js'
 import {formatDuration} from '../../../bytes/times.js'
 import {toBatches} from '../../../model/batch-builder.js'
-import type {LogRecord} from '../../../model/changelog.js'
 import {mapConcurrently} from '../../../model/collections.js'
-import type {RecordBatch} from '../../../model/records.js'
+import type {RecordBatch, StateRecord} from '../../../model/records.js'
 import {tableName, type ScanQuery, type TableId} from '../../../model/table.js'
 import {Fold} from './fold.js'
 import type {LogFormat} from './format.js'
@@ -34,10 +33,9 @@ const REQUESTS_AT_ONCE = 8
 
 /** One store, in all the partitions of its changelog. */
 export class LoggedStore {
-  /** A lookup of one key reads every partition, and so finds a stray copy for certain. */
-  readsEverywhere = false
   /** By partition, once it has been read. */
   readonly streamTimes = new Map<number | null, number>()
+  private isEdited = false
   private isHashed: Promise<boolean> | undefined
   private lastProbe: {id: string; isFound: boolean} | undefined
   private lastLookup: {id: string; fold: Fold} | undefined
@@ -58,6 +56,12 @@ export class LoggedStore {
     return partition === null ? this.about.logs : [this.about.logs[partition]]
   }
 
+  /** From now on it shows all that an edit must know: each timestamp, expired rows, and a key's strays in other partitions. */
+  showAll(): void {
+    this.isEdited = true
+    this.lastLookup = undefined
+  }
+
   async *scan(partition: number | null, query: ScanQuery): AsyncGenerator<RecordBatch> {
     if (!(await this.liesElsewhere(partition, query))) yield* this.read(partition, query)
   }
@@ -65,19 +69,20 @@ export class LoggedStore {
   /** Records that it holds or has held, with no pass over the log. */
   async *sample(partition: number | null): AsyncGenerator<RecordBatch> {
     for (const log of this.logsOf(partition)) {
-      const written = await sampleLog(this.source.broker, log, 'start')
-      yield* toBatches(
-        written.flatMap((record) =>
-          record.value ? {key: this.innerKey(record), value: record.value, headers: record.headers} : [],
-        ),
-      )
+      const putsAt = async (end: 'start' | 'end'): Promise<StateRecord[]> =>
+        (await sampleLog(this.source.broker, log, end)).flatMap(({value, headers, key}) =>
+          value ? {key: this.innerKey(key), value, headers} : [],
+        )
+      // The newest show how the application writes today.
+      const newest = await putsAt('end')
+      yield* toBatches(newest.length > 0 ? newest : await putsAt('start'))
     }
   }
 
   private async *read(partition: number | null, query: ScanQuery): AsyncGenerator<RecordBatch> {
     const fold = await this.fold(partition, query)
     try {
-      yield* fold.batches(this.source.showsExpired ? undefined : fold.horizon)
+      yield* fold.batches(this.source.showsExpired || this.isEdited ? undefined : fold.horizon)
     } finally {
       if (!isKept(fold, query)) fold.close()
     }
@@ -91,7 +96,8 @@ export class LoggedStore {
   private async fold(partition: number | null, query: ScanQuery): Promise<Fold> {
     const id = [partition, keyOf(query)?.toString('hex'), !!query.allVersions, !!query.deletes].join()
     if (this.lastLookup?.id === id && keyOf(query)) return this.lastLookup.fold
-    const fold = new Fold(this.format, query, tableName(this.idOf(partition)))
+    const format = this.isEdited ? {...this.format, hasTimestamps: true} : this.format
+    const fold = new Fold(format, query, tableName(this.idOf(partition)))
     try {
       for (const log of this.logsOf(partition)) await readLog(this.source, log, (records) => fold.add(records))
     } catch (error) {
@@ -106,7 +112,7 @@ export class LoggedStore {
   /** True where the key is in the partition that it hashes to, and so are the oldest and newest keys of every partition. */
   private async liesElsewhere(partition: number | null, query: ScanQuery): Promise<boolean> {
     const key = keyOf(query)
-    if (!key || partition === null || this.readsEverywhere) return false
+    if (!key || partition === null || this.isEdited) return false
     const home = partitionOf(key, this.about.logs.length)
     if (home === partition || !this.partitions.includes(home)) return false
     if (!(await (this.isHashed ??= this.samplesAreHashed()))) return false
@@ -121,7 +127,7 @@ export class LoggedStore {
     const verdicts = await mapConcurrently(logs, REQUESTS_AT_ONCE, async (log) => {
       for (const end of ['start', 'end'] as const) {
         for (const record of await sampleLog(this.source.broker, log, end)) {
-          const key = this.innerKey(record)
+          const key = this.innerKey(record.key)
           if (partitionOf(key, logs.length) !== log.partition) return false
           if (keys.size < KEYS_THAT_PROVE) keys.add(key.toString('latin1'))
         }
@@ -131,7 +137,7 @@ export class LoggedStore {
     return !verdicts.includes(false) && keys.size >= KEYS_THAT_PROVE
   }
 
-  private innerKey({key}: LogRecord): Buffer {
+  private innerKey(key: Buffer): Buffer {
     const {prefixBytes = 0, suffixBytes = 0} = this.format.keys ?? {}
     return key.subarray(prefixBytes, Math.max(key.length - suffixBytes, 0))
   }

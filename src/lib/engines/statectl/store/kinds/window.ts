@@ -40,6 +40,16 @@ export class Windowed extends BaseStore implements WindowStore {
     )
   }
 
+  /** One of the duplicates in a window. Only the commands offer this. */
+  deleteOne(key: Buffer, start: number, seq: number): boolean {
+    return this.write('delete', (rows) => {
+      const stored = windowKey(key, start, seq)
+      const isThere = rows.get(stored) !== undefined
+      if (isThere) rows.delete(stored)
+      return isThere
+    })
+  }
+
   fetch(key: Bytes, range: TimeRange & {reverse?: boolean} = {}): IterableIterator<WindowEntry> {
     const rows = rowsOfTimes(toBuffer(key), timeBound(range.since, 'since'), timeBound(range.until, 'until'))
     return this.scanning(this.windows({...rows, reverse: range.reverse}, {}))

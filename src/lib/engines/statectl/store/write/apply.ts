@@ -3,6 +3,7 @@ import {tableName, type Kind, type TableId} from '../../../../model/table.js'
 import {formatTime} from '../../../../bytes/times.js'
 import type {EditOutcome, RecordEdit} from '../../../../model/transaction.js'
 import type {State} from '../api.js'
+import type {Windowed} from '../kinds/window.js'
 
 /** Through the same stores that a program would use. */
 export function applyEdit(state: State, table: TableId & {kind: Kind}, edit: RecordEdit): EditOutcome {
@@ -33,7 +34,12 @@ export function applyEdit(state: State, table: TableId & {kind: Kind}, edit: Rec
     }
     case 'window': {
       const store = state.window(name, options)
-      return value ? stored(store.put(key, value, timestamp)) : {timestamp, found: store.delete(key, timestamp)}
+      if (value) return stored(store.put(key, value, timestamp))
+      const seq = edit.kept?.seq
+      return {
+        timestamp,
+        found: seq === undefined ? store.delete(key, timestamp) : (store as Windowed).deleteOne(key, timestamp, seq),
+      }
     }
     case 'session': {
       const store = state.session(name, options)

@@ -79,7 +79,10 @@ export function beginTransaction(lock: WriterLock, edit: Edit, context: HoldCont
     flush: async () => void (await (flushing ??= flush())),
     apply(table, record) {
       if (!data) throw notFound(`${lock.root} holds no store`)
-      return applyEdit((state ??= stateOn({...data, close}, {})), table, record)
+      state ??= stateOn({...data, close}, {})
+      // Uncommitted writes wait in memory.
+      if (state.needsCommit && !edit.dryRun) state.commit()
+      return applyEdit(state, table, record)
     },
     async commit() {
       state?.commit()

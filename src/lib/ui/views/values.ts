@@ -1,5 +1,6 @@
 import {RawJson, stringifyJson, type Int64, type Json} from '../../model/json.js'
 import {shortened} from '../../model/quantities.js'
+import {withContainedText} from '../../bytes/contained-text.js'
 import {formatTime} from '../../bytes/times.js'
 import {printableLines} from '../terminal.js'
 
@@ -10,7 +11,7 @@ const DEEPEST_INDENT = 40
 
 /** A key or value on one line, for a table. The empty string shows as `""`. */
 export function valueCell(value: Json): string {
-  const start: unknown = Array.isArray(value) ? value.slice(0, LONGEST_CELL) : value
+  const start = withContainedText(Array.isArray(value) ? (value as readonly Json[]).slice(0, LONGEST_CELL) : value)
   return shortened(typeof value === 'string' && value !== '' ? value : stringifyJson(start), LONGEST_CELL)
 }
 
@@ -22,7 +23,7 @@ export function timeCell(time: Int64 | null | undefined, whenNull = '-'): string
 /** A whole value, indented if it is JSON, and safe to show. */
 export function valueText(value: Json): string {
   if (typeof value === 'string') return printableLines(value || '""')
-  return printableLines(value instanceof RawJson ? reindent(value.text) : stringifyJson(value, '  '))
+  return printableLines(value instanceof RawJson ? reindent(value.text) : stringifyJson(withContainedText(value), '  '))
 }
 
 /** Works on tokens, so that numbers keep their spelling. */

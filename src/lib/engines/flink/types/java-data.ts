@@ -5,7 +5,8 @@ import {sum} from '../../../model/quantities.js'
 import {attempt, BeyondLimit, Input, Malformed} from '../binary/input.js'
 import {isJavaObject, itemsOf, MOST_DEPTH, readJavaValue, STREAM_MARKER} from '../binary/java-objects.js'
 import type {JavaObject, JavaValue, Layer} from '../binary/java-objects.js'
-import {instant, mapObject, sortedSet} from './spelling.js'
+import {readJavaTime} from './java-times.js'
+import {instant, mapObject, sortedSet, uuidText} from './spelling.js'
 
 type Plain = (value: JavaValue | undefined) => Json
 
@@ -40,6 +41,7 @@ const MEANINGS = new Map<string, Meaning>(
     'util.Date': (layer) => instant(rawOf(layer).i64()),
     'sql.Timestamp': ({fields}, plain, {layers}) =>
       timestampText(rawOf(layers[0]).i64(), Number(integerOf(plain(fields.get('nanos'))))),
+    'time.Ser': (layer) => readJavaTime(rawOf(layer)),
     'net.URI': field('string'),
 
     'util.ArrayList util.LinkedList util.ArrayDeque util.concurrent.CopyOnWriteArrayList': list,
@@ -159,11 +161,10 @@ function bigInteger({fields}: Layer, plain: Plain): Json {
 }
 
 function uuid({fields}: Layer, plain: Plain): string {
-  const half = (name: string): string =>
-    BigInt.asUintN(64, BigInt(integerOf(plain(fields.get(name)))))
-      .toString(16)
-      .padStart(16, '0')
-  return (half('mostSigBits') + half('leastSigBits')).replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')
+  const bytes = Buffer.alloc(16)
+  const halves = ['mostSigBits', 'leastSigBits'].map((name) => BigInt(integerOf(plain(fields.get(name)))))
+  halves.forEach((half, index) => bytes.writeBigInt64BE(BigInt.asIntN(64, half), 8 * index))
+  return uuidText(bytes)
 }
 
 /** A Timestamp keeps whole seconds as a Date, and the rest as its own field. */

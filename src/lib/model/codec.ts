@@ -51,6 +51,8 @@ export interface Codec {
   readonly type: ValueType
   /** Set where what is shown is the bytes themselves: as UTF-8 text, as JSON text, or in hex digits. */
   readonly verbatim?: 'text' | 'json' | 'hex'
+  /** Set where a key is a row whose fields have names, by which it may be typed too. */
+  readonly fieldNames?: readonly string[]
   /** Set where Kafka's list serde knows the size of each item, and so writes none. */
   readonly sizeInList?: number
   /** Undefined when the bytes do not fit. Never throws on bad bytes, but TooLarge for want of memory. */

@@ -1,3 +1,4 @@
+import type {Context} from './context.js'
 import type {ExamineCapability} from './examine.js'
 import type {StatectlError} from './errors.js'
 import type {JsonObject} from './json.js'
@@ -10,11 +11,21 @@ import type {Hold, HoldContext} from './writer.js'
 /** A part of the job, such as an operator. `diff` reports those that came, went, grew or changed a property. */
 export interface Component {
   readonly name: string
+  /** What views call one whose name is a hash. */
+  readonly label?: string
   /** Only what must stay the same for a restore to work. */
   readonly properties: JsonObject
   readonly bytes?: number
   /** The name is a hash of the real one, which `knownNames` can supply. */
   readonly isHashed?: boolean
+}
+
+/** Where a source stands, or something that a sink still owes. The other fields depend on `connector` and `kind`. */
+export interface Position extends JsonObject {
+  readonly operator: string
+  readonly label?: string
+  readonly connector: string
+  readonly kind: string
 }
 
 /**
@@ -28,6 +39,8 @@ export interface Snapshot {
   readonly tables: readonly Table[]
   /** Offsets that belong to no one table: a checkpoint's source positions, or a task's unclaimed entries. */
   readonly offsets?: readonly Offset[]
+  /** For `checkpoints show`: what does not fit in `offsets`. */
+  positions?(context: Context): Promise<readonly Position[]>
   /** For an engine that has a choice of them. A restore takes the same. */
   readonly backend?: string
   /** More fields for the top level of `ls`, `inspect` and `checkpoints show`. */

@@ -8,6 +8,7 @@ import type {Access} from '../operations/open/access.js'
 import type {CodecSettings} from '../operations/records/codec-choice.js'
 import {history, scan} from '../operations/records/lookups.js'
 import type {Matches} from '../operations/records/query.js'
+import {shownRow} from '../operations/records/shown-row.js'
 import type {Row} from '../operations/records/row-decoder.js'
 import {lookAt} from './observe.js'
 import type {LocationSample} from './sample.js'
@@ -78,7 +79,7 @@ async function gather(read: (context: Context) => AsyncIterable<Matches>, skip: 
   let toSkip = skip
   try {
     for await (const {decoder, batch} of read(collecting(problems))) {
-      for (let index = toSkip; index < batch.count; index++) items.push(decoder.row(batch, index))
+      for (let index = toSkip; index < batch.count; index++) items.push(shownRow(decoder, batch, index))
       toSkip = Math.max(toSkip - batch.count, 0)
     }
   } catch (error) {

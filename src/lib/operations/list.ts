@@ -11,6 +11,7 @@ import {
   isOfRunning,
   summariseSnapshot,
   summariseTable,
+  summariseTables,
   type SnapshotSummary,
   type TableSummary,
 } from './table-summary.js'
@@ -34,7 +35,7 @@ export function listTables(
   broker?: Broker,
 ): Promise<SnapshotSummary> {
   return withSnapshot(address, access, context, async (snapshot) => {
-    const tables = await complete(snapshot.tables.map(summariseTable), [snapshot], context, broker)
+    const tables = await complete(await summariseTables(snapshot.tables), [snapshot], context, broker)
     const isWhole = [access.application, access.stores, access.partition, access.shard].every((it) => it === undefined)
     return {...summariseSnapshot(snapshot, tables), usage: isWhole ? await snapshot.usage?.() : undefined}
   })

@@ -3,6 +3,7 @@ import {csvLines} from '../operations/records/csv-lines.js'
 import {jsonLines} from '../operations/records/json-lines.js'
 import type {Matches} from '../operations/records/query.js'
 import type {Row} from '../operations/records/row-decoder.js'
+import {shownRow} from '../operations/records/shown-row.js'
 import {BaseCommand} from './base-command.js'
 import type {outputFlags} from './record-flags.js'
 import {tryOutput, writeOutput} from './output.js'
@@ -75,7 +76,7 @@ export abstract class RecordCommand<T extends typeof Command> extends BaseComman
 async function rowsOf(source: AsyncIterable<Matches>): Promise<Row[]> {
   const rows: Row[] = []
   for await (const {decoder, batch} of source) {
-    for (let index = 0; index < batch.count; index++) rows.push(decoder.row(batch, index))
+    for (let index = 0; index < batch.count; index++) rows.push(shownRow(decoder, batch, index))
   }
   return rows
 }

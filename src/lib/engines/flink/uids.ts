@@ -3,6 +3,7 @@ import type {ClassPath} from './classes/class-path.js'
 import type {Metadata} from './metadata/model.js'
 
 const LONGEST_UID = 200
+const COMMITTER = 'Sink Committer: '
 
 /** By operator id: the uids, among `names` and the strings in the job's classes, that the snapshot has only a hash of. */
 export function recoverUids({operators}: Metadata, names: readonly string[], classes: ClassPath): Map<string, string> {
@@ -10,11 +11,12 @@ export function recoverUids({operators}: Metadata, names: readonly string[], cla
   // A snapshot that records an operator's name would record its uid too.
   const hashed = operators.filter(({id, uid, name}) => uid === undefined && name === undefined && !uids.has(id))
   const unnamed = new Set(hashed.map(({id}) => id))
-  if (unnamed.size === 0) return uids
-  for (const literal of classes.literals()) {
+  for (const literal of unnamed.size === 0 ? [] : classes.literals()) {
     const id = literal.length > LONGEST_UID ? '' : operatorIdOf(literal)
     if (unnamed.delete(id)) uids.set(id, literal)
     if (unnamed.size === 0) break
   }
+  // Flink makes the uid of a sink's committer from the sink's own.
+  for (const uid of [...uids.values()]) uids.set(operatorIdOf(COMMITTER + uid), COMMITTER + uid)
   return uids
 }

@@ -1,13 +1,13 @@
 import type {Context} from '../../model/context.js'
 import {StatectlError} from '../../model/errors.js'
 import type {JsonObject} from '../../model/json.js'
-import type {Snapshot} from '../../model/snapshot.js'
+import type {Position, Snapshot} from '../../model/snapshot.js'
 import type {Offset} from '../../model/table.js'
 import type {Access} from '../open/access.js'
 import {chooseCheckpoint} from '../open/choose-checkpoint.js'
 import {compareTables, openCheckpointRoot, openOptions} from '../open/open.js'
 import {isSelected, kindMisfit, requireMatches} from '../open/selection.js'
-import {summariseTable, type TableSummary} from '../table-summary.js'
+import {summariseTables, type TableSummary} from '../table-summary.js'
 import {chooseWhole, damageOf} from './choose-whole.js'
 import {Inventory} from './inventory.js'
 import {describeCheckpoint, type CheckpointEntry} from './list.js'
@@ -18,6 +18,8 @@ export interface CheckpointDetails {
   readonly facts: JsonObject
   readonly tables: readonly TableSummary[]
   readonly offsets: readonly Offset[]
+  /** Of sources that have no offsets, and what sinks still owe. */
+  readonly positions?: readonly Position[]
   readonly files: readonly {readonly path: string; readonly bytes: number; readonly problem?: string}[]
 }
 
@@ -40,19 +42,22 @@ export async function showCheckpoint(address: string, access: Access, context: C
     if (checkpoint.status === 'incomplete') context.warn(error.message)
     else context.fail(error)
   }
-  await snapshot?.close?.()
+  const tables = snapshot?.tables ?? []
+  const selected = tables.filter((table) => isSelected(table, access)).sort(compareTables)
+  const [summaries, positions] = await Promise.all([summariseTables(selected), snapshot?.positions?.(context)]).finally(
+    () => snapshot?.close?.(),
+  )
   for (const warning of [...(checkpoint.warnings ?? []), ...(snapshot?.warnings ?? [])]) context.warn(warning)
   if (snapshot) requireMatches(snapshot.tables, access, address)
 
-  const tables = snapshot?.tables ?? []
-  const selected = tables.filter((table) => isSelected(table, access))
   const misfit = kindMisfit(selected, access)
   if (misfit) throw misfit
   return {
     entry: describeCheckpoint(root.engine, checkpoint, inventory),
     facts: {...checkpoint.facts, ...snapshot?.facts},
-    tables: selected.sort(compareTables).map(summariseTable),
+    tables: summaries,
     offsets: distinct([...(snapshot?.offsets ?? []), ...tables.flatMap(({offsets}) => offsets)]),
+    positions,
     files: checkpoint.files.map((file) => ({
       path: file.path,
       bytes: inventory.bytesOf(file),

@@ -22,6 +22,6 @@ export function pairTables(before: readonly Table[], after: readonly Table[]): T
 }
 
 function pairOf(before: Table | undefined, after: Table | undefined): TablePair {
-  const {application = before?.application, store, partition} = (after ?? before)!
-  return {id: {application, store, partition}, before, after}
+  const {application = before?.application, store, label = before?.label, partition} = (after ?? before)!
+  return {id: {application, store, label, partition}, before, after}
 }

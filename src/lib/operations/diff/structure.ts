@@ -7,6 +7,7 @@ import type {Change} from './rows.js'
 export interface StructureChange {
   readonly change: Change
   readonly name: string
+  readonly label?: string
   readonly property?: string
   readonly before?: Json
   readonly after?: Json
@@ -14,6 +15,7 @@ export interface StructureChange {
 
 export interface Growth {
   readonly name: string
+  readonly label?: string
   readonly bytesBefore: number
   readonly bytesAfter: number
 }
@@ -29,7 +31,8 @@ export interface OffsetChange {
 export function structureChanges(before?: readonly Component[], after?: readonly Component[]): StructureChange[] {
   if (!before || !after) return []
   return joined(before, after, ({name}) => name).flatMap(([name, old, current]): StructureChange[] => {
-    if (!old || !current) return [{change: old ? 'removed' : 'added', name}]
+    const label = current?.label ?? old?.label
+    if (!old || !current) return [{change: old ? 'removed' : 'added', name, label}]
     return Object.keys({...old.properties, ...current.properties})
       .map((property) => ({
         property,
@@ -37,7 +40,7 @@ export function structureChanges(before?: readonly Component[], after?: readonly
         after: current.properties[property] ?? null,
       }))
       .filter((values) => stringifyJson(values.before) !== stringifyJson(values.after))
-      .map((values) => ({change: 'changed', name, ...values}))
+      .map((values) => ({change: 'changed', name, label, ...values}))
   })
 }
 
@@ -51,7 +54,12 @@ export function namesToLend(lender: readonly Component[] = [], borrower: readonl
 /** The components that take more bytes than before, those that grew most first. */
 export function growthOf(before: readonly Component[] = [], after: readonly Component[] = []): Growth[] {
   return joined(before, after, ({name}) => name)
-    .map(([name, old, current]) => ({name, bytesBefore: old?.bytes ?? Infinity, bytesAfter: current?.bytes ?? 0}))
+    .map(([name, old, current]) => ({
+      name,
+      label: current?.label,
+      bytesBefore: old?.bytes ?? Infinity,
+      bytesAfter: current?.bytes ?? 0,
+    }))
     .filter(({bytesBefore, bytesAfter}) => bytesAfter > bytesBefore)
     .sort((a, b) => b.bytesAfter - b.bytesBefore - (a.bytesAfter - a.bytesBefore))
 }

@@ -16,7 +16,7 @@ const NAMES_SHOWN = 5
 export function isSelected(table: TableId, {application, stores = [], partition}: Selection): boolean {
   return (
     (application === undefined || table.application === application) &&
-    (stores.length === 0 || stores.some((pattern) => matchesPattern(table.store, pattern))) &&
+    (stores.length === 0 || stores.some((pattern) => isNamed(table, pattern))) &&
     (partition === undefined || table.partition === partition)
   )
 }
@@ -30,8 +30,8 @@ export function requireMatches(tables: readonly TableId[], selection: Selection,
     throw notFound(`${where} has no application "${application}"`, offer('applications', application, names))
   }
   for (const pattern of stores) {
-    if (inApplication.some((table) => matchesPattern(table.store, pattern))) continue
-    const names = inApplication.map((table) => table.store)
+    if (inApplication.some((table) => isNamed(table, pattern))) continue
+    const names = inApplication.map(({store, label = store}) => label)
     throw notFound(`${where} has no store "${pattern}"`, offer('stores', pattern, names))
   }
   const inStores = inApplication.filter((table) => isSelected(table, {stores}))
@@ -39,6 +39,10 @@ export function requireMatches(tables: readonly TableId[], selection: Selection,
     const names = inStores.flatMap((table) => table.partition?.toString() ?? [])
     throw notFound(`${where} has no partition ${partition}`, offer('partitions', String(partition), names))
   }
+}
+
+function isNamed({store, label}: TableId, pattern: string): boolean {
+  return matchesPattern(store, pattern) || (label !== undefined && matchesPattern(label, pattern))
 }
 
 function offer(what: string, wanted: string, names: readonly string[]): string {

@@ -8,6 +8,7 @@ import {isJsonObject, isNumber, stringifyJson, type Json} from '../../model/json
 import {keyAt, type RecordBatch} from '../../model/records.js'
 import type {Table} from '../../model/table.js'
 import {parsed} from '../../system/parse-json.js'
+import {byPosition, fieldsOf, startsWithFields} from './key-fields.js'
 
 /** Keys as they were typed. */
 export interface KeyQuery {
@@ -62,13 +63,15 @@ function encodePrefix(prefix: string | undefined, codec: Codec): Buffer | undefi
   return codec.verbatim === 'json' ? Buffer.from(prefix) : codec.encode?.(prefix)
 }
 
-function decodedFilter({key, from, to, prefix}: KeyQuery, codec: Codec): KeyFilter {
+function decodedFilter(query: KeyQuery, codec: Codec): KeyFilter {
+  const [key, from, to, prefix] = [query.key, query.from, query.to, query.prefix].map((text) => byPosition(text, codec))
   const exact =
     key === undefined ? undefined : codec.lookup === 'seek' ? codec.encode?.(key) : encodeIfPossible(key, codec)
   // Encoding and decoding fills in a schema's defaults.
   const completed = codec.lookup && exact && codec.decode(exact)
   const isKey = key === undefined ? undefined : equalityWith(completed ? spell(parsed(completed)) : key)
   const [above, below] = [from, to].map((text) => (text === undefined ? undefined : comparerWith(text)))
+  const startsRow = prefix === undefined ? undefined : startsWithFields(prefix)
   const {innerKey} = codec
   const start = key === undefined || exact ? undefined : innerKey?.prefixOf?.(key)
   return {
@@ -80,10 +83,13 @@ function decodedFilter({key, from, to, prefix}: KeyQuery, codec: Codec): KeyFilt
       if (codec.isReadable && (shown === undefined || !codec.isReadable(bytes))) this.unread = (this.unread ?? 0) + 1
       if (shown === undefined) return isExact === true
       const whole = parsed(shown)
-      const decoded = innerKey && isJsonObject(whole) ? parsed(whole[innerKey.field] ?? null) : whole
-      if (isKey && !isExact && !isKey(decoded) && !(innerKey && isKey(whole))) return false
-      if ((above && above(decoded) < 0) || (below && below(decoded) > 0)) return false
-      return prefix === undefined || spell(decoded).startsWith(prefix)
+      const fields = fieldsOf(whole, codec)
+      const decoded = fields ?? (innerKey && isJsonObject(whole) ? parsed(whole[innerKey.field] ?? null) : whole)
+      const otherWay = fields?.length === 1 ? fields[0] : innerKey && whole
+      if (isKey && !isExact && !isKey(decoded) && !(otherWay !== undefined && isKey(otherWay))) return false
+      const comparedWith = (text?: string): Json => (fields?.length && !text?.startsWith('[') ? fields[0] : decoded)
+      if ((above && above(comparedWith(from)) < 0) || (below && below(comparedWith(to)) > 0)) return false
+      return prefix === undefined || spell(decoded).startsWith(prefix) || (fields && startsRow?.(fields)) === true
     },
   }
 }

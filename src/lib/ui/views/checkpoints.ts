@@ -8,6 +8,7 @@ import type {Problem, VerifyReport} from '../../operations/checkpoints/verify.js
 import {outputWidth, paint, printable, type Style} from '../terminal.js'
 import {fieldList, textTable, type Column} from '../text-table.js'
 import {factFields, factTables} from './facts.js'
+import {positionViews} from './positions.js'
 import {formatOffset, tablesView} from './tables.js'
 
 const STATUS_STYLES: Record<CheckpointEntry['status'], Style> = {
@@ -58,7 +59,8 @@ export function checkpointListView({location, checkpoints}: CheckpointList): str
   return [table, '', ...noteLines, paint('dim', `${checkpoints[0].engine}: ${counts.join(', ')}`)].join('\n')
 }
 
-export function checkpointView({entry, facts, tables, offsets, files}: CheckpointDetails, everyFile: boolean): string {
+export function checkpointView(details: CheckpointDetails, everyFile: boolean): string {
+  const {entry, facts, tables, offsets, positions = [], files} = details
   const {createdAt} = entry
   const fields = {
     Checkpoint: entry.id,
@@ -91,6 +93,7 @@ export function checkpointView({entry, facts, tables, offsets, files}: Checkpoin
         {title: 'part', align: 'right', cell: ({partition}) => String(partition)},
         {title: 'offset', align: 'right', cell: ({offset}) => formatCount(offset)},
       ]),
+    ...positionViews(positions),
     shown.length > 0 && fileTable,
     paint('dim', shown.length < files.length ? `${total}; --files lists them` : total),
   ]

@@ -1,7 +1,7 @@
 import {groupBy} from '../../model/collections.js'
 import {stringifyJson, type Json} from '../../model/json.js'
 import {formatBytes, formatCount, plural, sum} from '../../model/quantities.js'
-import {storeName, tableName} from '../../model/table.js'
+import {labelled, storeName, tableName} from '../../model/table.js'
 import {changedFields} from '../../operations/diff/changed-fields.js'
 import type {ChangelogDiffReport} from '../../operations/diff/changelog.js'
 import type {DiffReport, TableDiff} from '../../operations/diff/diff.js'
@@ -127,14 +127,15 @@ export function diffConclusion(report: DiffReport): string[] {
     ? `${formatCount(added)} added, ${formatCount(removed)} removed, ${formatCount(changed)} changed`
     : 'No difference'
   const oneSided = (table: TableDiff): string | [] =>
-    table.onlyIn ? `Only in ${report[table.onlyIn]}: ${tableName(table)}` : []
+    table.onlyIn ? `Only in ${report[table.onlyIn]}: ${tableName(labelled(table))}` : []
   return [
     ...('notCheckable' in report ? changelogRemarks(report as ChangelogDiffReport) : []),
     ...report.structure.map(describeStructure),
     ...few(tables.flatMap(oneSided)),
     ...few(
       report.growth.map(
-        ({name, bytesBefore, bytesAfter}) => `Grew: ${name}, ${formatBytes(bytesBefore)} → ${formatBytes(bytesAfter)}`,
+        ({name, label = name, bytesBefore, bytesAfter}) =>
+          `Grew: ${label}, ${formatBytes(bytesBefore)} → ${formatBytes(bytesAfter)}`,
       ),
     ),
     ...few([...report.offsetChanges, ...tables.flatMap(({offsetChanges}) => offsetChanges)].map(describeOffset)),
@@ -157,9 +158,16 @@ function changelogRemarks({different, notCheckable, tables}: ChangelogDiffReport
   return remarks.filter((remark) => remark !== false)
 }
 
-function describeStructure({change, name, property, before = null, after = null}: StructureChange): string {
-  if (property === undefined) return `Operator ${change}: ${name}`
-  return `Changed ${property} of ${name}: ${valueCell(before)} → ${valueCell(after)}`
+function describeStructure({
+  change,
+  name,
+  label = name,
+  property,
+  before = null,
+  after = null,
+}: StructureChange): string {
+  if (property === undefined) return `Operator ${change}: ${label}`
+  return `Changed ${property} of ${label}: ${valueCell(before)} → ${valueCell(after)}`
 }
 
 function describeOffset({topic, partition, before, after}: OffsetChange): string {

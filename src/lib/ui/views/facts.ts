@@ -47,7 +47,7 @@ function isRowList(value: Json | undefined): value is readonly JsonObject[] {
   return Array.isArray(value) && value.length > 0 && value.every(isJsonObject)
 }
 
-function words(name: string): string {
+export function words(name: string): string {
   return name.replace(/(?<=[a-z])(?=[A-Z])|_/g, ' ').toLowerCase()
 }
 

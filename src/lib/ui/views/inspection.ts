@@ -1,13 +1,13 @@
 import {groupBy} from '../../model/collections.js'
 import {formatBytes, formatCount, plural, sum} from '../../model/quantities.js'
-import {storeName} from '../../model/table.js'
+import {labelled, storeName} from '../../model/table.js'
 import {formatTime} from '../../bytes/times.js'
 import type {InspectedTable, Inspection, SizeBucket} from '../../operations/inspect/inspect.js'
 import {LARGEST_KEPT} from '../../operations/inspect/tally.js'
 import {bar} from '../bars.js'
 import {paint, printable} from '../terminal.js'
 import {fieldList, textTable, type Column} from '../text-table.js'
-import {tableIdColumns, totalsLine} from './tables.js'
+import {tableIdColumns, totalsLine, withoutEmptyTimers} from './tables.js'
 import {valueCell} from './values.js'
 import {HEAVIEST_SHOWN} from '../../operations/weights/key-scale.js'
 import {heaviest, type Weight} from '../../operations/weights/ranking.js'
@@ -28,7 +28,8 @@ export function inspectionView(inspection: Inspection): string {
   const hint =
     detailed && stores.length > 1 ? '\nThe largest store is shown in detail. Pick another with --store NAME.' : ''
   const sections = [
-    stores.length > 0 && overview(stores),
+    stores.length > 0 &&
+      withoutEmptyTimers(stores.flat(), (shown) => overview([...groupBy(shown, storeName).values()])),
     ...(detailed ? details(detailed, ratio) : []),
     heaviestKeys(inspection.tables),
     totalsLine(inspection) + paint('dim', hint),
@@ -91,7 +92,7 @@ function details(store: Store, skew: number | undefined): (string | false)[] {
     skew: mapDefined(skew, (ratio) => `the largest partition holds ${ratio.toFixed(2)} times the mean`),
   })
   return [
-    `${paint('bold', printable(storeName(store[0])))}\n${fields}`,
+    `${paint('bold', printable(storeName(labelled(store[0]))))}\n${fields}`,
     store.length > 1 && partitions(store),
     histogram(store.flatMap(({valueSizes = []}) => valueSizes)),
     largestRecords(store),

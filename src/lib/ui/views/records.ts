@@ -1,5 +1,5 @@
 import {groupBy} from '../../model/collections.js'
-import {storeName, tableName, type TableId} from '../../model/table.js'
+import {labelled, storeName, tableName, type TableId} from '../../model/table.js'
 import type {Row, RowDetails} from '../../operations/records/row-decoder.js'
 import {paint, printable} from '../terminal.js'
 import {fieldList, textTable, type Column} from '../text-table.js'
@@ -48,7 +48,8 @@ export function tablePerStore<Item extends TableId>(
 ): string {
   const partition: Column<Item> = {title: 'part', align: 'right', cell: ({partition}) => partition?.toString()}
   const tables = [...groupBy(rows, storeName)].map(
-    ([name, ofStore]) => `${paint('cyan', printable(name))}\n${textTable(ofStore, [partition, ...columns], width)}`,
+    ([, ofStore]) =>
+      `${paint('cyan', printable(storeName(labelled(ofStore[0]))))}\n${textTable(ofStore, [partition, ...columns], width)}`,
   )
   return tables.join('\n\n')
 }
@@ -60,7 +61,7 @@ export function wholeRecordsView(rows: readonly Row[]): string {
 
 export function wholeRecord(row: Row): string {
   const details = [...IDENTITY_COLUMNS, ...DETAIL_COLUMNS].map(({title, cell}) => [title, cell(row)] as const)
-  const fields = fieldList({store: tableName(row), key: valueCell(row.key), ...Object.fromEntries(details)})
+  const fields = fieldList({store: tableName(labelled(row)), key: valueCell(row.key), ...Object.fromEntries(details)})
   return `${fields}\n${valueText(row.value)}`
 }
 

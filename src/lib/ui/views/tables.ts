@@ -1,5 +1,6 @@
+import {compareText} from '../../model/collections.js'
 import {formatBytes, formatCount, plural, sum} from '../../model/quantities.js'
-import type {Offset, TableId} from '../../model/table.js'
+import {labelled, type Offset, type TableId} from '../../model/table.js'
 import type {SnapshotSummary, TableSummary} from '../../operations/table-summary.js'
 import {paint, printable} from '../terminal.js'
 import {textTable, type Column} from '../text-table.js'
@@ -12,7 +13,7 @@ export function tableIdColumns<Row extends TableId>(rows: readonly Row[]): Colum
   const anyPartition = rows.some(({partition}) => partition !== null)
   return [
     {title: 'application', cell: ({application}) => (severalApplications ? application : undefined)},
-    {title: 'store', cell: ({store}) => store},
+    {title: 'store', cell: ({store, label = store}) => label},
     {title: 'part', align: 'right', cell: ({partition}) => (anyPartition ? String(partition ?? '-') : undefined)},
   ]
 }
@@ -21,7 +22,26 @@ export function formatOffset({topic, partition, offset}: Offset): string {
   return `${topic}:${partition}:${offset}`
 }
 
+/** Most operators of a job have two stores of timers, and use neither. Those that were asked for alone are shown. */
+export function withoutEmptyTimers<Row extends TableSummary>(
+  all: readonly Row[],
+  view: (rows: readonly Row[]) => string,
+): string {
+  const rest = all.filter(
+    ({scope, empty, records, error}) => !(scope === 'timer' && !error && (empty || records === 0)),
+  )
+  if (rest.length === 0 || rest.length === all.length) return view(all)
+  return `${view(rest)}\n${paint('dim', `(left out: ${plural(all.length - rest.length, 'empty timer store')})`)}`
+}
+
 export function tablesView(tables: readonly TableSummary[], more: readonly Column<TableSummary>[] = []): string {
+  const inOrder = tables.some(({label}) => label !== undefined)
+    ? tables.toSorted((a, b) => compareText(labelled(a).store, labelled(b).store))
+    : tables
+  return withoutEmptyTimers(inOrder, (shown) => tableOfTables(shown, more))
+}
+
+function tableOfTables(tables: readonly TableSummary[], more: readonly Column<TableSummary>[]): string {
   const anyOffset = tables.some(({offsets}) => offsets.length > 0)
   return textTable(tables, [
     ...tableIdColumns(tables),

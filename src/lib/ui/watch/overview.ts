@@ -1,6 +1,6 @@
 import {groupBy} from '../../model/collections.js'
 import {formatBytes} from '../../model/quantities.js'
-import {storeName, tableName} from '../../model/table.js'
+import {labelled, storeName, tableName} from '../../model/table.js'
 import {formatAge} from '../../bytes/times.js'
 import type {LocationSample, RootSample, TableSample} from '../../monitor/index.js'
 import {paint, printable} from '../terminal.js'
@@ -54,7 +54,7 @@ class StoresScreen extends ListScreen<StoreRow> {
       source.error || tables.some(({error}) => error) ? 'red' : undefined
     const prefixes = this.prefixes()
     const nameOf = ({source, name, tables}: StoreRow): string =>
-      name === '' ? lastName(source.location) : prefixes(source, tables[0]) + tables[0].store
+      name === '' ? lastName(source.location) : prefixes(source, tables[0]) + labelled(tables[0]).store
     return [
       {title: 'store', style: isFailing, cell: nameOf},
       {

@@ -1,15 +1,19 @@
 import type {FileProblem} from '../../../model/checkpoint.js'
 import {compareText, groupBy, mapConcurrently} from '../../../model/collections.js'
+import type {Context} from '../../../model/context.js'
 import type {StatectlError} from '../../../model/errors.js'
 import type {JsonObject} from '../../../model/json.js'
 import {sum} from '../../../model/quantities.js'
 import type {Shard} from '../../../model/shard.js'
-import type {Snapshot} from '../../../model/snapshot.js'
-import type {Offset, Table} from '../../../model/table.js'
+import type {Position, Snapshot} from '../../../model/snapshot.js'
+import type {Offset, ReadableTable, Table} from '../../../model/table.js'
 import {ClassPath} from '../classes/class-path.js'
 import {kafkaOffsetsOf, unassignedPartitions} from '../connectors/kafka-source.js'
+import {positionsOf} from '../connectors/positions.js'
 import {KryoSetting} from '../kryo/setting.js'
 import {streamsOf, totalSize, type Metadata} from '../metadata/model.js'
+import {namedTable} from '../sql/named-table.js'
+import {nameOperators, type OperatorNames} from '../sql/operator-names.js'
 import {recoverUids} from '../uids.js'
 import type {Part, Source} from './model.js'
 import {asGapError, openSources, type OperatorSources} from './sources.js'
@@ -17,10 +21,9 @@ import type {Streams} from './streams.js'
 import {placeholderTable, stateTable} from './table.js'
 import type {OpenOptions} from '../../../model/engine.js'
 
-interface OperatorView extends OperatorSources {
-  readonly uid: string | undefined
+interface OperatorView extends OperatorSources, OperatorNames {
   /** What its stores' names start with. */
-  readonly label: string
+  readonly prefix: string
   readonly bytes: number
   /** The first of `tables` are made of these. */
   readonly states: readonly (readonly Part[])[]
@@ -30,6 +33,7 @@ interface OperatorView extends OperatorSources {
 }
 
 const SAMPLED_SUBTASKS = 4
+const MOST_BYTES_PROBED = 4 << 20
 
 export async function openSnapshot(
   metadata: Metadata,
@@ -37,35 +41,39 @@ export async function openSnapshot(
   location: string,
   options: Omit<OpenOptions, 'openTree'> = {},
 ): Promise<Snapshot> {
-  const {uids = [], knownNames = [], wants} = options
+  const {uids = [], knownNames = [], plans = [], wants} = options
   const classes = await ClassPath.open(options.jars)
   const uidsById = recoverUids(metadata, [...uids, ...knownNames], classes)
+  const {names, warnings} = await nameOperators(metadata.operators, {uidsById, plans, location})
+  const manner = {namesInData: plans.length > 0, isRemote: streams.metadata.storage.remote}
   // Asked at the first scan. Reads during the opening prepare for nothing more.
   const wanted = new Set<Part>()
   const sources = await openSources(metadata.operators, streams, new KryoSetting(metadata.version, classes), (part) =>
     wanted.has(part),
   )
   const views = await mapConcurrently(sources, 8, (opened) =>
-    viewOf(opened, opened.operator.uid ?? uidsById.get(opened.operator.id)),
+    viewOf(opened, names.get(opened.operator.id) ?? {}, manner),
   )
   for (const {tables, states} of views)
     for (const [index, parts] of states.entries())
       if (wants?.(tables[index]) ?? true) parts.forEach((part) => wanted.add(part))
-  views.sort((a, b) => compareText(a.label, b.label))
+  views.sort((a, b) => compareText(a.prefix, b.prefix))
   return {
     engine: 'flink',
     location,
     tables: views.flatMap(({tables}) => tables),
     offsets: views.flatMap(({offsets}) => offsets),
+    positions: (context) => positionsIn(views, context),
     problems: views.flatMap(({problems}) => problems),
     facts: {metadataVersion: metadata.version, operators: views.map(factsOf)},
-    structure: views.map(({label, uid, operator, bytes}) => ({
-      name: label,
+    structure: views.map(({prefix, label, uid, operator, bytes}) => ({
+      name: prefix,
+      label,
       isHashed: uid === undefined,
       properties: {maxParallelism: operator.maxParallelism},
       bytes,
     })),
-    warnings: changelogWarnings(views),
+    warnings: [...warnings, ...changelogWarnings(views)],
     async examination() {
       const states = views.flatMap(({operator, tables, states}) =>
         states.map((parts, index) => ({operator, parts, table: tables[index]})),
@@ -98,14 +106,20 @@ export async function checkSnapshot(
 }
 
 function changelogWarnings(views: readonly OperatorView[]): string[] {
-  const labels = views.filter(({gaps}) => gaps.some(({error}) => error.code === 'PARTIAL')).map(({label}) => label)
+  const labels = views
+    .filter(({gaps}) => gaps.some(({error}) => error.code === 'PARTIAL'))
+    .map(({prefix, label = prefix}) => label)
   if (labels.length === 0) return []
   return [`The keyed state of ${labels.join(', ')} is incomplete: its newest changes are in a state changelog.`]
 }
 
-async function viewOf(opened: OperatorSources, uid: string | undefined): Promise<OperatorView> {
+async function viewOf(
+  opened: OperatorSources,
+  names: OperatorNames,
+  {namesInData, isRemote}: {namesInData: boolean; isRemote?: boolean},
+): Promise<OperatorView> {
   const {operator, sources, gaps} = opened
-  const label = uid ?? operator.id
+  const prefix = names.uid ?? operator.id
   const sizes = await sizesOf(sources)
   const states = [...groupBy(sizes.keys(), ({schema}) => `${schema.scope} ${schema.name}`).values()]
   const tables = states.map((parts, index) => {
@@ -113,21 +127,58 @@ async function viewOf(opened: OperatorSources, uid: string | undefined): Promise
     const isKeyed = scope === 'keyed' || scope === 'timer'
     // Keyed and operator state are named apart, so one operator can use a name twice.
     const isRepeat = states.slice(0, index).some(([other]) => other.schema.name === name)
-    return stateTable({
-      store: `${label}/${name}${isRepeat ? ` (${scope})` : ''}`,
+    const table = stateTable({
+      store: `${prefix}/${name}${isRepeat ? ` (${scope})` : ''}`,
       // Every subtask holds the same broadcast state.
       parts: scope === 'broadcast' ? parts.slice(0, 1) : parts,
       gaps: scope === 'broadcast' ? [] : gaps.filter(({range}) => isKeyed === (range !== undefined)),
       maxParallelism: operator.maxParallelism,
       diskBytes: Math.round(sum(parts, (part) => sizes.get(part) ?? 0)),
     })
+    const emptiness = scope === 'timer' && gaps.length === 0 && emptinessOf(table, parts, sources, isRemote)
+    return namedTable({...table, ...emptiness}, parts[0].schema, names.node, namesInData)
   })
   const failure = gaps.find(({error}) => error.code !== 'PARTIAL')
-  if (failure) tables.push(placeholderTable(`${label}/(unreadable)`, failure))
-  else if (gaps.length > 0) tables.push(placeholderTable(`${label}/(changelog)`, gaps[0]))
+  if (failure) tables.push(placeholderTable(`${prefix}/(unreadable)`, failure))
+  else if (gaps.length > 0) tables.push(placeholderTable(`${prefix}/(changelog)`, gaps[0]))
   const problems: StatectlError[] = []
   const offsets = await offsetsOf([...sizes.keys()]).catch((error: unknown) => (problems.push(asGapError(error)), []))
-  return {...opened, uid, label, bytes: totalSize(streamsOf(operator)), states, tables, offsets, problems}
+  const {label} = names
+  const labelled =
+    label === undefined ? tables : tables.map((one) => ({...one, label: label + one.store.slice(prefix.length)}))
+  return {
+    ...opened,
+    ...names,
+    prefix,
+    bytes: totalSize(streamsOf(operator)),
+    states,
+    tables: labelled,
+    offsets,
+    problems,
+  }
+}
+
+/** A size of 0 proves nothing where it comes from a sample, and RocksDB keeps bytes of timers that have fired. */
+function emptinessOf(
+  {facts, diskBytes}: Table,
+  parts: readonly Part[],
+  sources: readonly Source[],
+  isRemote = false,
+): Pick<ReadableTable, 'facts' | 'isQuickToProbe'> {
+  if (parts.every(({bytes}) => bytes === 0)) return {facts: {...facts, empty: true}}
+  const mixedBytes = sum(sources, ({mixed}) => mixed?.bytes ?? 0)
+  return {isQuickToProbe: !isRemote && Math.max(diskBytes, mixedBytes) <= MOST_BYTES_PROBED}
+}
+
+/** An operator whose lists cannot be read fails the command, and hides no other's positions. */
+async function positionsIn(views: readonly OperatorView[], context: Context): Promise<Position[]> {
+  const positions = await mapConcurrently(views, 4, async ({operator, states, prefix, label}) => {
+    const findings = await positionsOf(operator.coordinatorState, states.flat()).catch(
+      (error: unknown) => (context.fail(asGapError(error)), []),
+    )
+    return findings.map((finding) => ({operator: prefix, label, ...finding}))
+  })
+  return positions.flat()
 }
 
 /** Where states are mixed in one file, its bytes are shared out as in a sample of key groups. */
@@ -152,7 +203,7 @@ async function offsetsOf(parts: readonly Part[]): Promise<Offset[]> {
   return offsets.sort((a, b) => compareText(a.topic, b.topic) || a.partition - b.partition)
 }
 
-function factsOf({operator, uid, label, bytes, tables}: OperatorView): JsonObject {
+function factsOf({operator, uid, name, prefix, bytes, tables}: OperatorView): JsonObject {
   const inFlightBytes = sum(
     operator.subtasks.flatMap(({channels}) => channels),
     (channel) => channel.bytes,
@@ -160,7 +211,7 @@ function factsOf({operator, uid, label, bytes, tables}: OperatorView): JsonObjec
   const unassigned = unassignedPartitions(operator.coordinatorState)
   return {
     uid: uid ?? null,
-    name: operator.name ?? null,
+    name: name ?? null,
     id: operator.id,
     parallelism: operator.parallelism,
     maxParallelism: operator.maxParallelism,
@@ -168,6 +219,6 @@ function factsOf({operator, uid, label, bytes, tables}: OperatorView): JsonObjec
     inFlightBytes: inFlightBytes > 0 ? inFlightBytes : undefined,
     finished: operator.isFinished || undefined,
     unassignedPartitions: unassigned.length > 0 ? unassigned : undefined,
-    states: tables.map(({store, diskBytes}) => ({name: store.slice(label.length + 1), bytes: diskBytes})),
+    states: tables.map(({store, diskBytes}) => ({name: store.slice(prefix.length + 1), bytes: diskBytes})),
   }
 }

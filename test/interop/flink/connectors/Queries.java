@@ -9,7 +9,8 @@ import org.apache.flink.table.api.internal.TableEnvironmentImpl;
 
 /**
  * SQL queries over rows in which every value gives its column away: a text starts with the column's name, and
- * `cents` and `id` have ranges of their own. Arguments: DIRECTORY NAME compiled|graph, for the plan that is run and kept.
+ * `cents` and `id` have ranges of their own. Arguments: DIRECTORY NAME.
+ * A NAME that starts with `compiled` runs and keeps a compiled plan, and any other keeps the JSON plan.
  */
 public final class Queries {
     private static final String WINDOWED = "TABLE(TUMBLE(TABLE orders, DESCRIPTOR(ts), INTERVAL '1' DAY))";
@@ -51,7 +52,7 @@ public final class Queries {
                     tables.createTable(sink, TableDescriptor.forConnector("blackhole").schema(Schema.newBuilder().fromRowDataType(result.getResolvedSchema().toSinkRowDataType()).build()).build());
                     inserts.addInsert(sink, result);
                 }
-                CompiledPlan compiled = args[2].equals("compiled") ? inserts.compilePlan() : null;
+                CompiledPlan compiled = args[1].startsWith("compiled") ? inserts.compilePlan() : null;
                 if (compiled == null) inserts.attachAsDataStream();
                 else ((TableEnvironmentImpl) tables).getPlanner().translatePlan(Stored.field(compiled, "internalPlan")).forEach(env::addOperator);
                 Files.writeString(directory.resolve(args[1] + ".json"), compiled == null ? env.getExecutionPlan() : compiled.asJsonString());

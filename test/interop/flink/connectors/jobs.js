@@ -7,7 +7,7 @@ const OWN_POM = join(import.meta.dirname, 'pom.xml')
 const SHOP_POM = join(import.meta.dirname, '..', 'pom.xml')
 
 /** The first class is the program. */
-const JOBS = {
+export const JOBS = {
   sinks: {profile: 'sinks', flink: RELEASES[1], connector: '5.0.0-2.2', classes: ['Sinks', 'JavaValues']},
   'old-sinks': {
     profile: 'sinks',
@@ -18,6 +18,7 @@ const JOBS = {
   cdc: {profile: 'cdc', flink: '2.2.1', connector: '3.6.0-2.2', classes: ['Cdc']},
   'old-cdc': {profile: 'cdc', flink: '1.20.3', connector: '3.1.1', classes: ['Cdc']},
   queries: {profile: 'flink-2', flink: RELEASES[1], classes: ['Queries']},
+  'compiled-queries': {profile: 'flink-2', flink: RELEASES[1], classes: ['Queries']},
 }
 
 export async function runJob(name, directory, {args = [], bootstrap = ''} = {}) {

@@ -29,7 +29,7 @@ import {scanned} from './flink/support.js'
 import {bytes, groups, i32, i64, inline, range, relative, subtask, u16, u8, utf} from './flink/synthetic.js'
 import {ArchiveWriter, arrow, checkpointB} from './laminardb/builders.js'
 import {rowsAt, writeTree} from './support/checkpoint-roots.js'
-import {statectl} from './support/cli.js'
+import {statectl, succeed} from './support/cli.js'
 import {fixture, scratchCopy, scratchDirectory} from './support/files.js'
 import {open} from './support/records.js'
 import {fileWith, importFile} from './transfer/support.js'
@@ -289,12 +289,24 @@ it.each([
   ['@node-rs/', ['scan', fixture('kafka-streams/shop'), '--store', 'customers']],
   ['@toondepauw/node-zstd', ['scan', fixture('checkpoints/format-1')]],
 ])('names the missing native module %s', async (name, args) => {
-  const hook = `const Module = require('node:module'), load = Module._load
-    Module._load = (id, ...rest) => { if (id.startsWith('${name}')) throw new Error('gone'); return load(id, ...rest) }`
-  const env = {NODE_OPTIONS: `--require ${fileWith('hook.cjs', hook)}`}
-  const run = await statectl(args, {env, cwd: scratchDirectory()})
+  const run = await statectl(args, {env: without(name), cwd: scratchDirectory()})
   expect(run).toMatchObject({code: 6, stderr: expect.stringContaining(`native module ${name}`)})
 })
+
+it('migrates and compacts with no rocksdb-native', async () => {
+  const state = scratchCopy(fixture('kafka-streams/half-upgraded'))
+  const versioned = ['--versioned', '--history-retention', '1d', '--default-timestamp', 0]
+  const compaction = await succeed(['compact', state, '--json'], {env: without('rocksdb-native')})
+  expect(compaction.json.bytesAfter).toBeLessThan(compaction.json.bytesBefore)
+  const migration = await succeed(['migrate', state, ...versioned, '--json'], {env: without('rocksdb-native')})
+  expect(migration.json.tables[0].outcome).toBe('migrated')
+})
+
+function without(name: string) {
+  const hook = `const Module = require('node:module'), load = Module._load
+    Module._load = (id, ...rest) => { if (id.startsWith('${name}')) throw new Error('gone'); return load(id, ...rest) }`
+  return {NODE_OPTIONS: `--require ${fileWith('hook.cjs', hook)}`}
+}
 
 describe('what is sound but beyond us', () => {
   it('is listed as unsupported, and is no error to the doctor', async () => {

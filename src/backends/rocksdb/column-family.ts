@@ -41,6 +41,8 @@ export class ColumnFamily {
   /** Of its live SSTs and blob files. */
   readonly diskBytes: number
   readonly tableCount: number
+  /** The highest level that holds an SST, or 0. */
+  readonly deepestLevel: number
   readonly blobFileCount: number
   /** Why it cannot be read: a missing file, or a feature that we lack. Every method throws this. */
   readonly error: StatectlError | undefined
@@ -58,6 +60,7 @@ export class ColumnFamily {
     this.diskBytes = sum([...family.tables, ...family.blobFiles], ({file}) => file.bytes)
     this.blobFileCount = family.blobFiles.length
     this.tableCount = family.tables.length
+    this.deepestLevel = family.tables.reduce((deepest, {level}) => Math.max(deepest, level), 0)
     this.error = family.error
   }
 

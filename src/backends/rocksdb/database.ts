@@ -21,8 +21,6 @@ export interface Database {
   readonly logBytes: number
   /** If only an empty one. */
   readonly hasLog: boolean
-  /** The highest level that holds an SST, or 0. */
-  readonly deepestLevel: number
   /** Of any table, blob file, log or MANIFEST. */
   readonly highestFileNumber: number
   /** When its last flush began, by its writer's clock and rounded down to a second, if there was one since it was opened. */
@@ -50,7 +48,6 @@ function describe(versions: VersionHolder): Database {
     families: new Map(families.map((family) => [family.name, new ColumnFamily(family, versions)])),
     logBytes: sum(logs, ({file}) => file.bytes),
     hasLog: numberedFiles(source, LOG_NAME).length > 0,
-    deepestLevel: families.flatMap(({tables}) => tables).reduce((deepest, {level}) => Math.max(deepest, level), 0),
     highestFileNumber: numberedFiles(source, /^(?:MANIFEST-)?(\d{1,15})(?:\.(?:sst|blob|log))?$/).at(-1)?.number ?? 0,
     flushedAt: versions.current.manifest.flushedAt,
     error: families.find(({error}) => error)?.error,

@@ -1,12 +1,5 @@
 import {numberedFiles, readWhole, type DatabaseFiles} from './files.js'
 
-export interface OptionsSection {
-  /** Absent where it is about the whole database. */
-  readonly family?: string
-  /** As it stands in the file. */
-  readonly text: string
-}
-
 /** The settings that a database was last opened with. Values are bytes as Latin-1 text, with escapes undone. */
 export class StoredOptions {
   private readonly sections = new Map<string, string>()
@@ -41,15 +34,6 @@ export class StoredOptions {
 
   ofTables(family: string, name: string): string | undefined {
     return this.setting(`TableOptions/BlockBasedTable "${Buffer.from(family).toString('latin1')}"`, name)
-  }
-
-  /** For the OPTIONS file of a copy, which must not point at the original's logs. */
-  portableSections(): OptionsSection[] {
-    return [...this.sections].slice(1).map(([title, section]) => {
-      const family = /^\S+ "(.*)"$/s.exec(title)?.[1]
-      const text = `[${section.replace(/^ *(wal_dir|db_log_dir)=.*\n/gm, '')}`
-      return {family: family && Buffer.from(family, 'latin1').toString(), text}
-    })
   }
 
   private setting(section: string, name: string): string | undefined {

@@ -8,7 +8,7 @@ import type {FamilyVersion, Version} from './version.js'
 /** A split opens every file that overlaps it, which must stay a small part of its work. */
 const OVERLAPS_A_SPLIT = 16
 /** Each thread would hold the logs in memory. */
-const MOST_SHARED_LOG_BYTES = 32 << 20
+export const MOST_SHARED_LOG_BYTES = 32 << 20
 
 const listings = new WeakMap<FamilyVersion, string>()
 

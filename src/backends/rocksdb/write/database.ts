@@ -14,7 +14,8 @@ export function numberFamilies(names: Iterable<string>): FamilyId[] {
 
 /**
  * Creates a database in a new directory, with every row in a table file and none in the log. The same rows give the
- * same bytes. One that replaces another needs that one's `layoutOf`. Syncs nothing.
+ * same bytes. One that replaces another needs that one's `layoutOf`. It gets no OPTIONS file, which RocksDB writes
+ * anew at each start, and which an older release's tools would refuse. Syncs nothing.
  */
 export async function writeDatabase(directory: string, rows: FamilyRows, layout?: Layout): Promise<WrittenFamily[]> {
   await mkdir(directory)

@@ -1,6 +1,6 @@
 import {unsupported} from '../../../lib/model/errors.js'
 import type {Database} from '../database.js'
-import type {OptionsSection, StoredOptions} from '../options.js'
+import type {StoredOptions} from '../options.js'
 import {WRITTEN_COMPRESSIONS, type Compression} from './compression.js'
 
 /** How the table files of one column family are written. Their checksums are CRC32C, which every release reads. */
@@ -25,7 +25,6 @@ export interface Layout {
   readonly formats: ReadonlyMap<string, TableFormat>
   /** Above the old files' numbers, so that no old log, wherever it is kept, is replayed over the new tables. */
   readonly firstNumber: number
-  readonly options?: readonly OptionsSection[]
 }
 
 /** For a database whose settings are not known. Any RocksDB with two levels or more opens it. */
@@ -50,12 +49,6 @@ export function formatFor(family: string, layout?: Layout): TableFormat {
   return layout?.formats.get(family) ?? layout?.formats.get('default') ?? PORTABLE_FORMAT
 }
 
-/** The OPTIONS file of a database with these families. Empty where the old one had none. */
-export function optionsFor(families: readonly string[], layout?: Layout): Buffer {
-  const sections = layout?.options?.filter(({family}) => family === undefined || families.includes(family)) ?? []
-  return Buffer.from(sections.map(({text}) => text).join(''), 'latin1')
-}
-
 /** Throws UNSUPPORTED for settings that no database of ours would suit. */
 export async function layoutOf(database: Database): Promise<Layout> {
   const options = await database.options()
@@ -72,7 +65,7 @@ export async function layoutOf(database: Database): Promise<Layout> {
         within(options.ofFamily(family, 'target_file_size_base'), 1 << 20, 1 << 30) ?? PORTABLE_FORMAT.fileBytes,
     })
   }
-  return {formats, firstNumber: database.highestFileNumber + 1, options: options.portableSections()}
+  return {formats, firstNumber: database.highestFileNumber + 1}
 }
 
 function requireWritable(address: string, options: StoredOptions, family: string): void {
@@ -94,8 +87,10 @@ function placement(
   const settings = [options.ofDatabase('allow_ingest_behind'), options.ofFamily(family, 'cf_allow_ingest_behind')]
   const reserved = Number(settings.includes('true'))
   const levels = Number(options.ofFamily(family, 'num_levels'))
-  // With no OPTIONS file, the levels in use are the only ones that are sure to exist.
-  const level = Number.isSafeInteger(levels) ? Math.max(levels - reserved - 1, 0) : database.deepestLevel
+  // With no OPTIONS file, only the levels in use are sure to exist, and another family may have more.
+  const level = Number.isSafeInteger(levels)
+    ? Math.max(levels - reserved - 1, 0)
+    : database.families.get(family)!.deepestLevel
   return {level, sequence: reserved}
 }
 

@@ -4,7 +4,7 @@ import {frameLogRecords} from '../log/records.js'
 import {FIELD, TAG} from '../log/version-edit.js'
 import {BYTEWISE} from '../version.js'
 import {sized, varints} from './encoding.js'
-import {optionsFor, type Layout} from './layout.js'
+import type {Layout} from './layout.js'
 import type {FamilyId} from './properties.js'
 import {writingTo, type WrittenTable} from './tables.js'
 
@@ -12,26 +12,21 @@ export interface WrittenFamily extends FamilyId {
   readonly tables: readonly WrittenTable[]
 }
 
-/** What makes a database of table files, by name: a MANIFEST, CURRENT, an empty log, and the layout's OPTIONS. */
+/** What makes a database of table files, by name: a MANIFEST, CURRENT and an empty log. */
 export function describingFiles(families: readonly WrittenFamily[], layout?: Layout): Map<string, Buffer> {
   const tables = families.flatMap((family) => family.tables)
   const log = tables.reduce((least, {number}) => Math.max(least, number + 1), layout?.firstNumber ?? 1)
-  const [logName, manifestName, optionsName] = [0, 1, 2].map((step) => String(log + step).padStart(6, '0'))
+  const [logName, manifestName] = [0, 1].map((step) => String(log + step).padStart(6, '0'))
   const lastSequence = tables.reduce((last, {sequence}) => Math.max(last, sequence), 0)
   const highestFamily = Math.max(0, ...families.map(({id}) => id))
   const records = [
     ...families.flatMap((family) => familyRecords(family, log)),
     Buffer.concat([
-      varints(TAG.previousLogNumber, 0, TAG.nextFileNumber, log + 3),
+      varints(TAG.previousLogNumber, 0, TAG.nextFileNumber, log + 2),
       varints(TAG.lastSequence, lastSequence, TAG.highestFamily, highestFamily),
     ]),
   ]
   const files = new Map<string, Buffer>([[`${logName}.log`, Buffer.alloc(0)]])
-  const options = optionsFor(
-    families.map(({name}) => name),
-    layout,
-  )
-  if (options.length > 0) files.set(`OPTIONS-${optionsName}`, options)
   files.set(`MANIFEST-${manifestName}`, frameLogRecords(records))
   return files.set('CURRENT', Buffer.from(`MANIFEST-${manifestName}\n`))
 }

@@ -102,7 +102,6 @@ class StoreCompaction {
   async estimate(): Promise<number> {
     let total = 0
     for (const rebuild of this.rebuilds) {
-      total += rebuild.optionsBytes
       for (const family of rebuild.source.families.values()) {
         const {entries, deletions, rawBytes} = await family.statistics()
         const counted = rebuild.results && rebuild.resultsOf(family.name)

@@ -10,7 +10,7 @@ import type {TaskStore} from '../task.js'
 import type {History} from './history.js'
 import {TIMESTAMP_BYTES} from './latest-rows.js'
 import type {Partition} from './partitions.js'
-import {Rebuild, type NewFamily} from './rebuild.js'
+import {largestOf, Rebuild, type NewFamily} from './rebuild.js'
 import {bytesOnDisk, compressedShare, databaseBytes} from './sizes.js'
 
 const ADDED_BYTES = LATEST_PREFIX.length + TIMESTAMP_BYTES
@@ -48,7 +48,7 @@ export class Conversion {
       ? databaseBytes(found.records, found.bytes + found.records * ADDED_BYTES)
       : databaseBytes(guess.rows, guess.payload)
     const earlier = this.history ? databaseBytes(this.history.size.rows, this.history.size.bytes) : 0
-    return this.builtBytes ?? rebuild.optionsBytes + Math.ceil((current + earlier) * guess.share)
+    return this.builtBytes ?? Math.ceil((current + earlier) * guess.share)
   }
 
   async plan({defaultTimestamp}: Migration, history: History | undefined): Promise<void> {
@@ -65,7 +65,7 @@ export class Conversion {
 
     const figures = await Promise.all(from.map((family) => family.statistics()))
     const rows = sum(figures, ({entries, deletions}) => entries - deletions)
-    const [largest] = from.toSorted((a, b) => b.diskBytes - a.diskBytes)
+    const largest = largestOf(from)
     const share = largest ? await compressedShare(largest, this.rebuild.layout) : 1
     this.guess = {rows, payload: sum(figures, ({rawBytes}) => rawBytes) + rows * TIMESTAMP_BYTES, share}
   }

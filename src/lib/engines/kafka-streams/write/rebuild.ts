@@ -1,15 +1,9 @@
 import {mkdirSync} from 'node:fs'
 import type {ColumnFamily, Database} from '../../../../backends/rocksdb/database.js'
 import type {KeyRange} from '../../../../backends/rocksdb/entries.js'
-import {rangesBetween} from '../../../../backends/rocksdb/splits.js'
+import {MOST_SHARED_LOG_BYTES, rangesBetween} from '../../../../backends/rocksdb/splits.js'
 import {numberFamilies} from '../../../../backends/rocksdb/write/database.js'
-import {
-  formatFor,
-  layoutOf,
-  optionsFor,
-  type Layout,
-  type TableFormat,
-} from '../../../../backends/rocksdb/write/layout.js'
+import {formatFor, layoutOf, type Layout, type TableFormat} from '../../../../backends/rocksdb/write/layout.js'
 import {writeManifest} from '../../../../backends/rocksdb/write/manifest.js'
 import {isDescribed} from '../../../../backends/rocksdb/write/read-back.js'
 import {locateLocal} from '../../../../backends/storage/locate.js'
@@ -52,7 +46,9 @@ export class Rebuild {
   ) {}
 
   static async of(name: string, source: Database, families: readonly NewFamily[], history?: History): Promise<Rebuild> {
-    const layout = await layoutOf(source)
+    const old = await layoutOf(source)
+    const formats = new Map(families.map(({name, from}) => [name, formatFor(largestOf(from)?.name ?? name, old)]))
+    const layout = {...old, formats}
     const parts: Rebuild['parts'][number][] = []
     let expected = history?.size.rows ?? 0
     for (const family of numberFamilies(families.map(({name}) => name))) {
@@ -69,13 +65,6 @@ export class Rebuild {
       parts.push(...ranges.map((range) => ({family, range, versioning})))
     }
     return new Rebuild(name, source, families, layout, parts, expected, history)
-  }
-
-  get optionsBytes(): number {
-    return optionsFor(
-      this.families.map(({name}) => name),
-      this.layout,
-    ).length
   }
 
   get pieces(): Piece[] {
@@ -128,15 +117,20 @@ export async function passThrough(rebuilds: readonly Rebuild[], context: Context
       async *run(piece, context) {
         yield await runPiece(piece, owners.get(piece)!.source, historyFor(piece), context)
       },
-      staysHere: (piece) => historyFor(piece) !== undefined,
+      staysHere: (piece) =>
+        historyFor(piece) !== undefined || owners.get(piece)!.source.logBytes > MOST_SHARED_LOG_BYTES,
     },
     context,
   ).finally(() => progress.finish())
   for (const rebuild of rebuilds) rebuild.results = results.splice(0, rebuild.pieces.length)
 }
 
+export function largestOf(families: readonly ColumnFamily[]): ColumnFamily | undefined {
+  return families.toSorted((a, b) => b.diskBytes - a.diskBytes).at(0)
+}
+
 async function rangesOf(families: readonly ColumnFamily[], rawBytes: number, format: TableFormat): Promise<KeyRange[]> {
-  const [largest] = families.toSorted((a, b) => b.diskBytes - a.diskBytes)
+  const largest = largestOf(families)
   const bytes = forcedSplitBytes() ?? Math.max(LEAST_PIECE_BYTES, rawBytes / MOST_PIECES)
   const cuts = (await largest?.cutKeys(bytes)) ?? []
   if (format.level > 0) return rangesBetween(cuts)

@@ -40,6 +40,15 @@ it('sorts stably, in memory and through its temporary file', () => {
   fc.assert(property, {seed: 16, numRuns: 40})
 })
 
+it('keeps bytes that would be a NaN, a subnormal or a negative zero as a double', () => {
+  const words = ['010000000000f07f', '010000000000f8ff', '0100000000000000', '0000000000000080']
+  const items = Array.from({length: 5000}, (_, tag) => {
+    const value = Buffer.from(words[tag % 4] + words[(tag >> 2) % 4], 'hex')
+    return {key: value, value, tag: 2 * tag}
+  })
+  check(items, 50_000)
+})
+
 it('sorts many batches, and records larger than any of its buffers', () => {
   const items = Array.from({length: 20_000}, (_, tag) => ({
     key: Buffer.from(`user-${(tag * 7919) % 9001}`),

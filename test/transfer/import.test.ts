@@ -185,6 +185,15 @@ it('reads what pyarrow wrote, with every digit', async () => {
   )
 })
 
+it('names the line of a row whose fault shows only once the rows are sorted', async () => {
+  const rows = ['z,1,0,10', 'a,2,0,10', 'z,3,0,20', 'b,4,0,10']
+  const file = fileWith('windows.csv', `key,value,windowStart,windowEnd\n${rows.join('\n')}\n`)
+  const store = join(scratchDirectory(), 'store')
+  for (const dryRun of [true, false])
+    await expect(importFile(file, {dryRun}, store)).rejects.toThrow(/line 4: .*"z" has two windows that start at 0/)
+  expect(existsSync(store)).toBe(false)
+})
+
 describe('into a store that exists', () => {
   it('changes nothing when a late row is bad, or in a dry run', async () => {
     const {store} = await importFile(fileWith('s.csv', 'key,value\na,1'))

@@ -1,7 +1,7 @@
 import {Args, Flags} from '@oclif/core'
 import {restoreCheckpoint} from '../../lib/operations/checkpoints/restore.js'
 import {BaseCommand} from '../../lib/ui/base-command.js'
-import {dryRunFlag, s3Flags, selectionFlags} from '../../lib/ui/flags.js'
+import {dryRunFlag, s3Flags, selectionFlags, threadsFlag} from '../../lib/ui/flags.js'
 import {restoredView} from '../../lib/ui/views/backup.js'
 
 export default class CheckpointsRestore extends BaseCommand<typeof CheckpointsRestore> {
@@ -28,6 +28,7 @@ For Kafka Streams the destination is the state.dir; other applications in it are
     force: Flags.boolean({summary: 'Replace the state that is there'}),
     backend: Flags.string({summary: 'For statectl stores: sqlite or mmap (default: as the source)', helpValue: 'NAME'}),
     'dry-run': dryRunFlag,
+    threads: threadsFlag,
     ...selectionFlags,
     ...s3Flags,
   }

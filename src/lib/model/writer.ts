@@ -91,14 +91,12 @@ export interface Revert extends Kept {
 
 /** Whatever is written passes through this. It shows progress, hears Ctrl-C, and compares once the part is synced. */
 export interface Copier {
-  records(rows: Rows & ReadBack): Pass
+  records(rows: Rows & (ReadBack | DigestBack)): Pass
   files(files: readonly CarriedFile[], placeOf: (file: CarriedFile) => string): Promise<void>
   /** A check of its own, for what is neither rows nor a copied file. `name` is for messages. */
   confirm(name: string, isSound: () => Promise<boolean>): void
   /** A pass that writes nothing. */
   measure(rows: Rows): Promise<Tally>
-  /** Closes what a `readBack` opened. */
-  afterComparing(cleanup: () => void): void
 }
 
 export interface Rows {
@@ -114,6 +112,18 @@ export interface ReadBack {
   readonly readBack: () => AsyncIterable<RecordBatch> | Iterable<RecordBatch>
   /** Set where the records themselves, and not only the disk, can make the two differ: says how. */
   readonly differsWhen?: string
+}
+
+/** For an engine that reads back in pieces, side by side. */
+export interface DigestBack extends Omit<ReadBack, 'readBack'> {
+  /** What `RecordDigest` makes of each piece. */
+  readonly digestBack: (context: Context) => Promise<readonly Digest[]>
+}
+
+export interface Digest {
+  readonly count: number
+  readonly sum: number
+  readonly sumOfSquares: number
 }
 
 export interface Tally {

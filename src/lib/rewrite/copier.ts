@@ -7,7 +7,7 @@ import type {Context} from '../model/context.js'
 import {StatectlError} from '../model/errors.js'
 import {sum} from '../model/quantities.js'
 import {countDeletes, payloadBytes, type RecordBatch} from '../model/records.js'
-import type {Copier, Pass, ReadBack, Rows, Tally} from '../model/writer.js'
+import type {Copier, DigestBack, Pass, ReadBack, Rows, Tally} from '../model/writer.js'
 import {RecordDigest} from './digest.js'
 
 const CONCURRENT_FILES = 3
@@ -15,17 +15,19 @@ const CONCURRENT_FILES = 3
 /** One for each part. */
 export class ComparingCopier implements Copier {
   private readonly comparisons: ((context: Context) => Promise<void>)[] = []
-  private readonly cleanups: (() => void)[] = []
 
   constructor(private readonly context: Context) {}
 
-  records({readBack, differsWhen, ...rows}: Rows & ReadBack): Pass {
+  records(rows: Rows & (ReadBack | DigestBack)): Pass {
     const [given, found] = [new RecordDigest(), new RecordDigest()]
     const pass = new WatchedPass('Writing', rows, this.context, given)
     this.comparisons.push(async (context) => {
-      const written = {name: rows.name, batches: readBack(), expected: pass.records}
-      await new WatchedPass('Checking', written, context, found).drain()
-      if (!found.equals(given)) throw mismatch(rows.name, differsWhen)
+      if ('digestBack' in rows) for (const piece of await rows.digestBack(context)) found.merge(piece)
+      else {
+        const written = {name: rows.name, batches: rows.readBack(), expected: pass.records}
+        await new WatchedPass('Checking', written, context, found).drain()
+      }
+      if (!found.equals(given)) throw mismatch(rows.name, rows.differsWhen)
     })
     return pass
   }
@@ -51,17 +53,9 @@ export class ComparingCopier implements Copier {
     return new WatchedPass('Reading', rows, this.context).drain()
   }
 
-  afterComparing(cleanup: () => void): void {
-    this.cleanups.push(cleanup)
-  }
-
   /** Throws unless all that passed through reads back the same. */
   async compare(context = this.context): Promise<void> {
-    try {
-      for (const comparison of this.comparisons) await comparison(context)
-    } finally {
-      for (const cleanup of this.cleanups) cleanup()
-    }
+    for (const comparison of this.comparisons) await comparison(context)
   }
 
   private async eachFile(

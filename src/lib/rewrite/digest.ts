@@ -1,6 +1,7 @@
 import {viewOf} from '../model/bytes.js'
 import {stringifyJson} from '../model/json.js'
 import {IDENTITY_FIELDS, type RecordBatch, type RecordDetails} from '../model/records.js'
+import type {Digest} from '../model/writer.js'
 
 const FIELDS = ['validTo', 'expiresAt', ...IDENTITY_FIELDS] as const
 
@@ -23,6 +24,16 @@ export class RecordDigest {
       this.sumOfSquares = (this.sumOfSquares + Math.imul(hash, hash >>> 7)) | 0
     }
     this.count += batch.count
+  }
+
+  get sums(): Digest {
+    return {count: this.count, sum: this.sum, sumOfSquares: this.sumOfSquares}
+  }
+
+  merge({count, sum, sumOfSquares}: Digest): void {
+    this.count += count
+    this.sum = (this.sum + sum) | 0
+    this.sumOfSquares = (this.sumOfSquares + sumOfSquares) | 0
   }
 
   equals(other: RecordDigest): boolean {

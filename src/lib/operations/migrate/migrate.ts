@@ -12,6 +12,7 @@ import type {Access} from '../open/access.js'
 import {withBroker} from '../open/broker.js'
 import {withSnapshot} from '../open/open.js'
 import {inPlace, storeAt} from '../open/writable.js'
+import {withSharedScans} from '../pieces/shared-scans.js'
 import {migratedStore, storeToMigrate} from './choose-store.js'
 import {brokerNeeded, versioningOf, type MigrateRequest} from './request.js'
 
@@ -50,7 +51,13 @@ export async function migrate(
   const destination = to === undefined ? undefined : await localPathOf(to, access)
 
   async function change(snapshot: Snapshot, broker: Broker | undefined): Promise<Outcome> {
-    if (backend !== undefined) return copyToStore(snapshot, destination!, {backend, dryRun, versioning}, context)
+    if (backend !== undefined)
+      return copyToStore(
+        await withSharedScans(snapshot, access, context),
+        destination!,
+        {backend, dryRun, versioning},
+        context,
+      )
     const writable = (await inPlace(snapshot)) ?? cannotMigrate(snapshot)
     const scope = {dryRun, kind: access.kind}
     if (action !== 'migrate')

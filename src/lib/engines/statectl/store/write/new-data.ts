@@ -1,12 +1,12 @@
 import {batchesOf, inTransaction} from '../../../../../backends/backend.js'
-import type {FileBackend, FileBackendName} from '../../../../../backends/file-backends.js'
+import type {FileBackendName} from '../../../../../backends/file-backends.js'
 import type {Context} from '../../../../model/context.js'
 import {damaged} from '../../../../model/errors.js'
 import {stringifyJson} from '../../../../model/json.js'
 import {filterRecords, keyAt, valueAt, type RecordBatch} from '../../../../model/records.js'
 import {tableName, type Offset, type Table} from '../../../../model/table.js'
-import type {Copier, Part} from '../../../../model/writer.js'
-import {describeTable, EVERY_VERSION, keepsKeyOrder, storableBatches} from '../../../../rewrite/storable.js'
+import type {Copier, Digest, DigestBack, Part} from '../../../../model/writer.js'
+import {describeTable, keepsKeyOrder, storableBatches} from '../../../../rewrite/storable.js'
 import {openData} from '../directory.js'
 import {
   newEntry,
@@ -22,15 +22,17 @@ import {TableRows} from '../format/table-rows.js'
 import {BulkLoad} from '../load/bulk-load.js'
 import {NewFile} from '../load/new-file.js'
 import {RawAppender} from '../load/raw-appender.js'
-import {storeTable} from '../table.js'
 import type {HeldStores} from './held.js'
+import {digestBack} from './read-back.js'
 
 /** A location's data, made afresh. All its stores share one file, so they appear together or not at all. */
 export class NewData {
   /** By `tableKey`. */
   readonly entries = new Map<string, CatalogEntry>()
   private readonly file: NewFile
-  private written: FileBackend | undefined
+  /** Those that are read back. */
+  private readonly spaces = new Map<number, 'records' | 'entries'>()
+  private digests: Promise<Map<number, Digest[]>> | undefined
   private freeSpace = nextSpace([])
 
   private constructor(
@@ -39,7 +41,6 @@ export class NewData {
     private readonly copier: Copier,
   ) {
     this.file = new NewFile(path, backend)
-    copier.afterComparing(() => this.written?.close())
   }
 
   static async build(
@@ -90,7 +91,7 @@ export class NewData {
     const pass = this.copier.records({
       name: tableName(table),
       batches: storableBatches(table),
-      readBack: this.readingBack(key),
+      digestBack: this.readingBack(loader.entry.space, 'records'),
       differsWhen: 'Versions that overlap in time can cause this; export keeps them as they are.',
     })
     try {
@@ -102,14 +103,6 @@ export class NewData {
     const kept = this.entries.get(key)
     this.entries.set(key, kept ? {...loader.entry, commits: 0, kept} : loader.entry)
     return pass.records
-  }
-
-  /** A closure of its own, so that it keeps no load's buffers. */
-  private readingBack(key: string): () => AsyncIterable<RecordBatch> {
-    return () =>
-      storeTable({backend: this.reopened(), now: -Infinity, address: this.path}, this.entries.get(key)!).scan(
-        EVERY_VERSION,
-      )
   }
 
   private async copyRows(source: HeldStores, entry: CatalogEntry, dropsExpired: boolean): Promise<Totals> {
@@ -132,22 +125,37 @@ export class NewData {
             : batch
         }
       }
-      const readBack = (): Iterable<RecordBatch> => batchesOf(this.reopened(), space)
+      const written = {name: tableName(entry), batches: batches(), digestBack: this.readingBack(space, 'entries')}
       const appender = new RawAppender(this.file, space)
-      for await (const batch of this.copier.records({name: tableName(entry), batches: batches(), readBack}))
-        if (!appender.add(batch)) throw unsound()
+      for await (const batch of this.copier.records(written)) if (!appender.add(batch)) throw unsound()
       if (count !== (committed[step] ?? count)) throw unsound()
     }
     return rows.totals
   }
 
-  private reopened(): FileBackend {
-    if (this.written) return this.written
-    const {backend, catalog} = openData(this.path, {mode: 'read'})
-    this.written = backend
-    const isAsWritten = (entry: CatalogEntry): boolean =>
-      stringifyJson(entry) === stringifyJson(this.entries.get(tableKey(entry)) ?? null)
-    if (catalog.entries.length === this.entries.size && catalog.entries.every(isAsWritten)) return backend
-    throw damaged(this.path, 'its list of stores does not read back as it was written')
+  /** The first comparison reads all the spaces, in one job for the threads. */
+  private readingBack(space: number, holds: 'records' | 'entries'): DigestBack['digestBack'] {
+    this.spaces.set(space, holds)
+    return async (context) => (await (this.digests ??= this.readBack(context))).get(space)!
+  }
+
+  private async readBack(context: Context): Promise<Map<number, Digest[]>> {
+    const data = openData(this.path, {mode: 'read'})
+    try {
+      const {entries} = data.catalog
+      const isAsWritten = (entry: CatalogEntry): boolean =>
+        stringifyJson(entry) === stringifyJson(this.entries.get(tableKey(entry)) ?? null)
+      if (entries.length !== this.entries.size || !entries.every(isAsWritten))
+        throw damaged(this.path, 'its list of stores does not read back as it was written')
+      const tables = new Map(entries.map(({space}, index) => [space, index]))
+      const pieces = [...this.spaces].flatMap(([space, holds]) =>
+        this.file
+          .splitsOf(space)
+          .map((split) => ({space, table: holds === 'records' ? tables.get(space) : undefined, split})),
+      )
+      return await digestBack({path: this.path, data, bytes: this.file.bytes}, pieces, context)
+    } finally {
+      data.backend.close()
+    }
   }
 }

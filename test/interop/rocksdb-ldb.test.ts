@@ -6,7 +6,7 @@ import {verifyTable} from '../../src/backends/rocksdb/verify.js'
 import {bufferReader} from '../../src/lib/model/file-reader.js'
 import {expectQueriesAgree, familyAt, filesNamed, rowsOf} from '../rocksdb/support.js'
 import {statectl} from '../support/cli.js'
-import {scratchDirectory} from '../support/files.js'
+import {fixture, scratchCopy, scratchDirectory} from '../support/files.js'
 import {seededRandom} from '../support/fuzz.js'
 
 function run(tool: string, args: string[], input?: string) {
@@ -149,4 +149,12 @@ describe('refuses by name, with exit code 6', () => {
     ['--user_timestamp_size=8 --benchmarks=fillrandom', 'leveldb.BytewiseComparator.u64ts'],
     ['--use_plain_table --prefix_size=8 --mmap_read', 'plain table'],
   ])('%s', (flags, name) => expectRefusal(dbBench(flags), name))
+})
+
+it('ldb opens a migrated store, though a newer RocksDB wrote the old one', async () => {
+  const state = scratchCopy(fixture('kafka-streams', 'shop-4.4'))
+  const flags = ['--store', 'stock', '--versioned', '--history-retention', '1d', '--default-timestamp', 0, '--json']
+  const {tables} = (await statectl(['migrate', state, ...flags])).json
+  const rows = ldb(join(state, 'shop/0_0/rocksdb/stock'), 'scan --hex').trim().split('\n')
+  expect(rows).toHaveLength(tables[0].records)
 })

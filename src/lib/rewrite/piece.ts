@@ -1,4 +1,4 @@
-import {type Context, contextWith, silentContext} from '../model/context.js'
+import {type Context, contextWith} from '../model/context.js'
 import type {Copier} from '../model/writer.js'
 import {syncPath} from '../system/durable.js'
 import {ComparingCopier} from './copier.js'
@@ -13,5 +13,5 @@ export async function buildPiece(
 ): Promise<void> {
   const copier = new ComparingCopier(context)
   for (const file of await build(copier)) await syncPath(file)
-  await copier.compare(contextWith(context, {progress: silentContext().progress}))
+  await copier.compare(contextWith(context, {progress: () => ({advance() {}, finish() {}})}))
 }

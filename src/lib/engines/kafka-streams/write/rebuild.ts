@@ -54,7 +54,8 @@ export class Rebuild {
     for (const family of numberFamilies(families.map(({name}) => name))) {
       const {from = [], versioning} = families.find(({name}) => name === family.name) ?? {}
       const figures = await Promise.all(from.map((each) => each.statistics()))
-      if (figures.every(({entries}) => entries === 0) && !(versioning && history)) continue
+      const isEmpty = from.every(({tableCount}, index) => tableCount + figures[index].entries === 0)
+      if (isEmpty && !(versioning && history)) continue
       expected += Math.max(
         sum(figures, ({entries, deletions}) => entries - 2 * deletions),
         0,

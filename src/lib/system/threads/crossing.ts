@@ -1,5 +1,7 @@
 import {type ErrorCode, StatectlError} from '../../model/errors.js'
 import {RawJson} from '../../model/json.js'
+import type {Event} from './protocol.js'
+import {SLOT_BYTES, Slots} from './slots.js'
 
 /** Roughly, for anything that is held. */
 const BYTES_A_VALUE = 32
@@ -13,6 +15,13 @@ interface PlainError extends Pick<StatectlError, 'message' | 'hint' | 'file'> {
 export class Packer {
   bytes = 0
   readonly transfers: ArrayBuffer[] = []
+
+  /** An item that is a buffer goes into a slot if it can. Give the event to `release` once it has been read. */
+  packEvent(event: Event, slots: Slots): unknown {
+    const item = event.type === 'item' && Buffer.isBuffer(event.item) && slots.keep(event.item)
+    if (item) this.bytes += SLOT_BYTES
+    return item ? {...event, item} : this.pack(event)
+  }
 
   pack(value: unknown, copies = new Map<Uint8Array, Uint8Array>()): unknown {
     this.bytes += BYTES_A_VALUE + (typeof value === 'string' ? value.length : 0)
@@ -31,6 +40,10 @@ export class Packer {
     this.transfers.push(copy.buffer)
     return copy
   }
+}
+
+export function release(events: readonly Event[]): void {
+  for (const event of events) if (event.type === 'item' && Slots.holds(event.item)) Slots.free(event.item)
 }
 
 export function unpack(value: unknown): unknown {

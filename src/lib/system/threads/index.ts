@@ -43,7 +43,8 @@ export async function collectInThreads<Setup, Piece, Item>(
   context: Context,
 ): Promise<Item[]> {
   const all: Item[] = []
-  for await (const {items} of inThreads(job, context)) for await (const item of items) all.push(item)
+  for await (const {items} of inThreads(job, context))
+    for await (const item of items) all.push(Buffer.isBuffer(item) ? (Buffer.from(item) as Item) : item)
   return all
 }
 

@@ -1,9 +1,10 @@
 import {debuglog} from 'node:util'
 import {type Context, contextWith} from '../../model/context.js'
 import {hasCode, StatectlError} from '../../model/errors.js'
-import {Packer, unpack} from './crossing.js'
+import {Packer, release, unpack} from './crossing.js'
 import type {Job, Turn} from './job.js'
 import {AHEAD_BYTES, Board, type Event, KEPT_FOR_MAIN, MAIN, recording} from './protocol.js'
+import {Slots} from './slots.js'
 import {Workers} from './workers.js'
 
 const debug = debuglog('statectl')
@@ -32,6 +33,7 @@ export class Schedule<Piece, Item> {
   /** By worker, with what ended it. */
   private readonly gone = new Map<number, unknown>()
   private readonly interruption = new AbortController()
+  private readonly slots = new Slots()
   private own: OwnPiece<Item> | undefined
   private ownBytes = 0
   private firstFree = 0
@@ -49,10 +51,7 @@ export class Schedule<Piece, Item> {
     job.pieces.forEach((piece, index) => job.staysHere?.(piece) && this.board.claim(index, KEPT_FOR_MAIN))
     this.workers = new Workers(this.board, context, {
       onEvents: (worker, {piece, packed, kibibytes}) =>
-        this.deliver(piece, {
-          events: unpack(packed) as Event<Item>[],
-          release: () => this.board.addUnread(worker, -kibibytes),
-        }),
+        this.deliver(piece, unpack(packed) as Event<Item>[], () => this.board.addUnread(worker, -kibibytes)),
       onGone: (worker, error) => {
         if (error && !this.board.isStopped) debug('worker %d failed: %o', worker, error)
         this.gone.set(worker, error)
@@ -148,20 +147,27 @@ export class Schedule<Piece, Item> {
     own.step = undefined
     if (event.type !== 'item') this.own = undefined
     // In its own turn an item is read before the next step, and needs no copy.
-    if (own.index === this.current) this.deliver(own.index, {events: [event], release() {}})
+    if (own.index === this.current) this.deliver(own.index, [event])
     else this.keep(own.index, event)
   }
 
   private keep(index: number, event: Event<Item>): void {
     const packer = new Packer()
-    const copy = event.type === 'item' ? {...event, item: unpack(packer.pack(event.item)) as Item} : event
+    const copy = event.type === 'item' ? (unpack(packer.packEvent(event, this.slots)) as Event<Item>) : event
     this.ownBytes += packer.bytes
-    this.deliver(index, {events: [copy], release: () => void (this.ownBytes -= packer.bytes)})
+    this.deliver(index, [copy], () => void (this.ownBytes -= packer.bytes))
   }
 
-  private deliver(index: number, parcel: Parcel<Item>): void {
+  private deliver(index: number, events: Event<Item>[], onRead?: () => void): void {
+    const parcel = {
+      events,
+      release() {
+        release(events)
+        onRead?.()
+      },
+    }
     if (index < this.current) parcel.release()
-    else this.parcels.set(index, [...(this.parcels.get(index) ?? []), parcel])
+    else if (!this.parcels.get(index)?.push(parcel)) this.parcels.set(index, [parcel])
     this.wake()
   }
 

@@ -1,9 +1,10 @@
 import type {Context, Progress} from '../../model/context.js'
 import {toStatectlError} from '../../model/errors.js'
 import {watchTemporaryDirectories} from '../temporary.js'
-import {Packer, unpack} from './crossing.js'
+import {Packer, release, unpack} from './crossing.js'
 import type {OpenShift, Shift} from './job.js'
 import {AHEAD_BYTES, type Assignment, Board, type Ending, type Event, recording, type Report} from './protocol.js'
+import {Slots} from './slots.js'
 
 /** By name, each `NAME.thread.ts`. */
 export type Shifts = Record<string, () => Promise<{default: OpenShift<unknown, unknown, unknown>}>>
@@ -30,6 +31,7 @@ export async function serve(assignment: Assignment, shifts: Shifts): Promise<voi
 
 class Server {
   private readonly interruption = new AbortController()
+  private readonly slots = new Slots()
   private packer = new Packer()
   private packed: unknown[] = []
   private progressCount = 0
@@ -73,6 +75,7 @@ class Server {
     let ending = await run().catch((error: unknown): Ending => ({type: 'throw', error: toStatectlError(error)}))
     if (ending.type === 'declined' || (await declines())) {
       ending = {type: 'declined'}
+      release(this.packed as Event[])
       this.forget()
     }
     this.record(ending)
@@ -80,7 +83,7 @@ class Server {
   }
 
   private record(event: Event): void {
-    this.packed.push(this.packer.pack(event))
+    this.packed.push(this.packer.packEvent(event, this.slots))
   }
 
   private report(piece: number): void {

@@ -21,7 +21,7 @@ export function mergeOrder(joined: Run, sizes: readonly number[]): MergeOrder {
     space = {abbreviations: new Float64Array(room), order: new Uint32Array(room), spare: new Uint32Array(room)}
   }
   let {order, spare} = space
-  for (let entry = 0; entry < count; entry++) order[entry] = entry
+  numberEntries(order, count)
   let total = 0
   let ends = sizes.map((size) => (total += size))
   abbreviate(joined, sharedPrefixLength(joined, ends), space.abbreviations)
@@ -35,6 +35,11 @@ export function mergeOrder(joined: Run, sizes: readonly number[]): MergeOrder {
     ;[order, spare, ends] = [spare, order, mergedEnds]
   }
   return {order, abbreviations: space.abbreviations}
+}
+
+/** Apart, so that V8 need not compile its caller, whose small arrays keep changing their kind. */
+function numberEntries(order: Uint32Array, count: number): void {
+  for (let entry = 0; entry < count; entry++) order[entry] = entry
 }
 
 /** What the first and last keys of all the runs share, every key shares. */

@@ -31,16 +31,26 @@ export class IndexBlock {
   }
 
   /** The blocks that may hold keys of the range. */
-  *handles({from, before}: KeyRange, reverse: boolean): Generator<BlockHandle> {
+  handles({from, before}: KeyRange, reverse: boolean): Generator<BlockHandle> {
     const [firstGroup, firstEntry] = from ? this.seek(from) : [0, 0]
-    const [endGroup, lastEntry] = before ? this.seek(before) : [Infinity, 0]
+    const [endGroup, lastEntry] = before ? this.seek(before) : [this.restarts.count, 0]
+    return this.between(firstGroup, firstEntry, endGroup, lastEntry + 1, reverse)
+  }
+
+  private *between(
+    firstGroup: number,
+    firstEntry: number,
+    endGroup: number,
+    endEntry: number,
+    reverse: boolean,
+  ): Generator<BlockHandle> {
     const lastGroup = Math.min(endGroup, this.restarts.count - 1)
     for (let step = 0; step <= lastGroup - firstGroup; step++) {
       const group = reverse ? lastGroup - step : firstGroup + step
-      let entries = this.group(group, false)
-      if (group === endGroup) entries = entries.slice(0, lastEntry + 1)
-      if (group === firstGroup) entries = entries.slice(firstEntry)
-      for (let at = 0; at < entries.length; at++) yield entries[reverse ? entries.length - 1 - at : at]
+      const entries = this.group(group, false)
+      const start = group === firstGroup ? firstEntry : 0
+      const end = Math.min(group === endGroup ? endEntry : entries.length, entries.length)
+      for (let at = start; at < end; at++) yield entries[reverse ? start + end - 1 - at : at]
     }
   }
 

@@ -64,10 +64,10 @@ export async function* runDeepCheck(
   source: {checkpoint: Checkpoint; fileAt(path: string): NeededFile | undefined; isRemote: boolean},
   context: Context,
 ): AsyncGenerator<DeepFinding> {
-  if (!files)
-    return yield* await Promise.resolve(source.checkpoint.checkContents?.(part) ?? []).catch((error) => [
-      {error: ofTheFile(error)},
-    ])
+  if (!files) {
+    const found = source.checkpoint.checkContents?.(part).catch((error): DeepFinding[] => [{error: ofTheFile(error)}])
+    return yield* (await found) ?? []
+  }
   const progress = context.progress('Verifying', 'bytes')
   const failures = await mapConcurrently(files, source.isRemote ? 8 : 4, async ({path, bytes}) => {
     context.signal.throwIfAborted()

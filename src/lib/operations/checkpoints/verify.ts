@@ -180,7 +180,8 @@ class Verification {
       thread: 'verify',
       setup,
       pieces: [...fileChecks(files, isRemote), ...whole.flatMap(contentChecks)],
-      bytes,
+      // Checking bytes is about four times as quick as reading records.
+      bytes: bytes / 4,
       onlyReads: true,
       progress,
       staysHere: () => isRemote,

@@ -53,7 +53,10 @@ class Cursor {
 /** Advances both cursors until one reaches the end of its batch. */
 function compareBatches(a: Cursor, left: RecordBatch, b: Cursor, right: RecordBatch): Difference[] {
   const differences: Difference[] = []
-  const [leftKeys, rightKeys, leftValues, rightValues] = [left.keys, right.keys, left.values, right.values].map(viewOf)
+  const leftKeys = viewOf(left.keys)
+  const rightKeys = viewOf(right.keys)
+  const leftValues = viewOf(left.values)
+  const rightValues = viewOf(right.values)
   let i = a.index
   let j = b.index
   while (i < left.count && j < right.count) {

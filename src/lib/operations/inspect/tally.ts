@@ -51,6 +51,11 @@ export class Tally {
   private bytesToRank = -1
 
   add(batch: RecordBatch, table: Table, scale: KeyScale | PrefixScale | undefined): void {
+    this.addSizes(batch, table, scale)
+    if (batch.timestamps || batch.details) this.addTimes(batch)
+  }
+
+  private addSizes(batch: RecordBatch, table: Table, scale: KeyScale | PrefixScale | undefined): void {
     const hasExtras = batch.details !== undefined || table.scope === 'timer'
     const {keys, keyStarts, keyEnds, valueStarts, valueEnds, details} = batch
     let [records, keyBytes, valueBytes] = [0, 0, 0]
@@ -73,7 +78,6 @@ export class Tally {
     this.records += records
     this.keyBytes += keyBytes
     this.valueBytes += valueBytes
-    if (batch.timestamps || details) this.addTimes(batch)
   }
 
   /** Adds the records that follow those counted so far. */

@@ -111,7 +111,7 @@ function keyOrderedRange({from, to, since}: ScanQuery): FamilyQuery {
 }
 
 function splitKeys(batch: RecordBatch, schema: KeySchema, address: string): RecordBatch {
-  const {count, keys} = batch
+  const {count, keys, values, valueStarts, valueEnds, timestamps} = batch
   const [keyStarts, keyEnds] = [new Uint32Array(count), new Uint32Array(count)]
   const details = new Array<RecordDetails>(count)
   for (let index = 0; index < count; index++) {
@@ -126,5 +126,5 @@ function splitKeys(batch: RecordBatch, schema: KeySchema, address: string): Reco
     const times = schema.details(keys, start, end)
     details[index] = batch.details ? {...times, ...batch.details[index]} : times
   }
-  return {...batch, keyStarts, keyEnds, details}
+  return {count, keys, keyStarts, keyEnds, values, valueStarts, valueEnds, timestamps, details}
 }

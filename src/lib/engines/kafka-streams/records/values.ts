@@ -23,14 +23,15 @@ export function unwrapValues(
   address: string,
 ): RecordBatch {
   if (!offers.hasHeaders && !offers.hasTimestamp) return batch
-  const {count} = batch
+  const {count, keys, keyStarts, keyEnds, values, valueEnds} = batch
   const valueStarts = batch.valueStarts.slice(0, count)
   const details = offers.hasHeaders ? new Array<RecordDetails>(count).fill(NO_HEADERS) : undefined
   if (details && stored.hasHeaders) takeHeaders(batch, valueStarts, details, address)
   let timestamps: (Int64 | null)[] | undefined
   if (stored.hasTimestamp) timestamps = takeTimestamps(batch, valueStarts, address)
   else if (offers.hasTimestamp) timestamps = new Array<null>(count).fill(null)
-  return {...batch, valueStarts, timestamps, details}
+  // A spread that adds fields gives each batch a shape of its own, and V8 then compiles its readers again and again.
+  return {count, keys, keyStarts, keyEnds, values, valueStarts, valueEnds, timestamps, details}
 }
 
 export function readTimestamp(data: Buffer, at: number): Int64 | null {

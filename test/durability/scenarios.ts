@@ -121,6 +121,7 @@ const REPLACING = {
   },
   'migrate of a store': {prepare: (disk) => ['migrate', ownState(disk, 'sqlite'), ...VERSIONED], read: inPlace},
   'compact of a store': {prepare: (disk) => ['compact', ownState(disk, 'mmap')], read: inPlace, keepsRecords: true},
+  'rename of a store': {prepare: (disk) => ['rename', ownState(disk, 'sqlite'), 'items=goods'], read: inPlace},
   'restore over a store': {
     prepare: (disk) => ['checkpoints', 'restore', BACKUPS.own, ownState(disk, 'sqlite'), '--force'],
     read: inPlace,

@@ -5,6 +5,8 @@ import {ComparingCopier} from '../../src/lib/rewrite/copier.js'
 import {migrate, rollback} from '../maintenance/support.js'
 import {flipByte} from '../support/files.js'
 import {expectDone, look, setUp, TRIALS, WRITERS} from './writers.js'
+import {rename} from '../../src/lib/operations/rename.js'
+import {silentContext} from '../../src/lib/model/context.js'
 
 afterEach(() => vi.restoreAllMocks())
 
@@ -62,3 +64,19 @@ describe.each(Object.entries(WRITERS))('the writer of %s', (_, subject) => {
     expect(await look(state)).toEqual(before)
   })
 })
+
+// That of Kafka Streams needs a broker, and is in test/kafka-streams/rename.test.ts.
+it.each([WRITERS.sqlite, WRITERS.mmap])(
+  'rename waits for the engine, and for a copy that reads back',
+  async (subject) => {
+    const state = subject.make()
+    const before = await look(state)
+    const run = () => rename(state, {}, {pairs: ['customers=clients']}, silentContext())
+    const stop = subject.run(state)
+    await expect(run()).rejects.toMatchObject({code: 'IN_USE'})
+    stop()
+    spoilWhatIsWritten()
+    await expect(run()).rejects.toThrow('differs from the original')
+    expect(await look(state)).toEqual(before)
+  },
+)

@@ -85,7 +85,9 @@ async function blueprintOf({source}: Changelogs, store: string, copies: readonly
   const topic = await broker.describeTopic(log.topic)
   const withTopic = {...blueprint, policy: policyOf(topic)}
   const unbuilt = (why: string): Blueprint => ({...withTopic, unbuilt: why})
-  if (databases.length === 0) return unbuilt(TOO_EMPTY)
+  // A database with no OPTIONS is one of ours, and an empty one may stand for any store that was left to replay.
+  const isOwn = databases.length === 0 || (await databases[0].options()).release === undefined
+  if (databases.length === 0 || (isOwn && !known && !blueprint.hasTimestamps)) return unbuilt(TOO_EMPTY)
   if (!layout) return unbuilt('statectl cannot write a database with its RocksDB settings')
   if (known?.format.doubt) return unbuilt(known.format.doubt)
   if (format.values.offers.hasHeaders) return unbuilt('it keeps headers')

@@ -1,14 +1,13 @@
-import {randomBytes} from 'node:crypto'
 import type {NamePair} from '../../../model/change.js'
 import type {Context} from '../../../model/context.js'
 import {refused, StatectlError} from '../../../model/errors.js'
-import {sum} from '../../../model/quantities.js'
 import {copyChangelog} from './copy-log.js'
+import {findEarlier, layOut, namesIn} from './lay-out.js'
 import {changelogTopic, lookAtChangelogs, type Changelogs, type Log} from './logs.js'
 import {mapOffset} from './offset-map.js'
-import {spellPairs, type Request} from './request.js'
+import type {Request} from './request.js'
 import {requireDrained, requireStopped} from './stopped.js'
-import {isStoreName, TopicJournal, type Progress, type Rename} from './topic-journal.js'
+import {TopicJournal, type Progress, type Rename} from './topic-journal.js'
 
 /** The broker's side of a rename: found in the journal if an earlier run began it, and otherwise laid out. */
 export class ChangelogRename {
@@ -76,8 +75,8 @@ export class ChangelogRename {
   /** The offset after the last that a store can have applied under its old name. */
   oldEnd(pair: NamePair, partition: number): number | undefined {
     const [first] = this.route(pair)
-    const isStillOld = this.isPending && !(this.rename.isCleared && this.rename.asides.includes(first))
-    return isStillOld ? this.logs.get(first.from)?.ranges[partition]?.end : this.progress(first.to, partition)?.next
+    const isStillThere = this.isPending && (!this.rename.asides.includes(first) || this.standing().includes(first))
+    return isStillThere ? this.logs.get(first.from)?.ranges[partition]?.end : this.progress(first.to, partition)?.next
   }
 
   /** Once the copy is made. */
@@ -90,7 +89,7 @@ export class ChangelogRename {
     const {broker} = this.changelogs
     await requireStopped(this.changelogs, this.logs.values())
     await requireDrained(this.changelogs, this.request.internalTopics)
-    for (const {from, to} of this.pendingCopies()) {
+    for (const {from, to} of [...this.standing(), ...this.rename.copies]) {
       const source = this.logs.get(from)
       const settings = source ? await broker.topicSettings(source.topic) : {}
       if (settings['message.timestamp.type'] === 'LogAppendTime')
@@ -112,13 +111,13 @@ export class ChangelogRename {
     const copy = (pair: NamePair): Promise<void> =>
       copyChangelog({...changelogs, journal, rename: this.rename, context}, pair)
     await journal.begin(this.rename, [...this.logs.values()][0]?.replicas ?? 1)
-    if (!this.rename.isCleared) {
-      // A run that was cut may have deleted some already.
-      const standing = this.rename.asides.filter(({from}) => this.logs.has(from))
+    if (this.rename.stage !== 'cleared') {
+      const standing = this.standing()
       for (const aside of standing) await copy(aside)
       await this.confirm(standing)
+      await journal.record((this.rename = {...this.rename, stage: 'kept'}))
       for (const {from} of standing) await changelogs.broker.admin.delete(changelogTopic(changelogs.application, from))
-      await journal.record((this.rename = {...this.rename, isCleared: true}))
+      await journal.record((this.rename = {...this.rename, stage: 'cleared'}))
     }
     for (const pair of this.rename.copies) await copy(pair)
     await this.confirm(this.rename.copies)
@@ -141,8 +140,14 @@ export class ChangelogRename {
     return this.journal.progressOf(this.rename, store, partition)
   }
 
-  private pendingCopies(): NamePair[] {
-    return [...(this.rename.isCleared ? [] : this.rename.asides), ...this.rename.copies]
+  /** The topics that have yet to make way. A cut run may have deleted some, and the application made them anew. */
+  private standing(): readonly NamePair[] {
+    const {stage, asides} = this.rename
+    return stage === 'begun' ? asides : asides.filter((aside) => stage === 'kept' && this.isSameSource(aside))
+  }
+
+  private isSameSource({from, to}: NamePair): boolean {
+    return this.logs.has(from) && this.logs.get(from)!.id === this.progress(to, 0)?.sourceId
   }
 
   /** The copies that a store's records pass through. */
@@ -166,63 +171,11 @@ export class ChangelogRename {
 
   /** A source that a later rename has filled again is another store's. */
   private standsAsCopied(): boolean {
-    const isSame = ({from, to}: NamePair): boolean => this.logs.get(from)?.id === this.progress(to, 0)?.sourceId
-    return this.areTargetsWhole() && !this.rename.copies.some((copy) => isSame(copy) && this.hasGrown(copy))
+    return this.areTargetsWhole() && !this.rename.copies.some((copy) => this.isSameSource(copy) && this.hasGrown(copy))
   }
 
   /** The old version ran again, and the new one never did. */
   private canCatchUp(): boolean {
     return this.areTargetsWhole() && !this.isWrittenSince && this.rename.asides.length === 0
   }
-}
-
-/** The rename that these pairs are part of, unless a later one has given any of their names to other stores. */
-function findEarlier(renames: readonly Rename[], pairs: readonly NamePair[]): Rename | undefined {
-  const names = namesIn(pairs)
-  for (const rename of renames.toReversed()) {
-    const shared = pairs.filter(({from, to}) => rename.pairs.some((pair) => pair.from === from && pair.to === to))
-    if (shared.length === pairs.length) return rename
-    const isInTheWay = rename.finishedAt === undefined && namesIn(rename.pairs).some((name) => names.includes(name))
-    if (shared.length > 0 || isInTheWay) {
-      throw refused(
-        `An earlier rename ${isInTheWay ? 'is unfinished, and has' : 'had'} some of these stores`,
-        `Run that one by itself, and then the rest. It was: ${spellPairs(rename.pairs)}`,
-      )
-    }
-    if (rename.pairs.some(({to}) => names.includes(to))) return undefined
-  }
-  return undefined
-}
-
-function layOut({pairs, vacated, force}: Request, logs: ReadonlyMap<string, Log>, application: string): Rename {
-  const id = randomBytes(4).toString('hex')
-  const asides: NamePair[] = []
-  for (const name of [...pairs.map(({to}) => to), ...vacated]) {
-    const log = logs.get(name)
-    const isShifted = pairs.some(({from}) => from === name)
-    const incoming = logs.get(pairs.find(({to}) => to === name)?.from ?? '')
-    const isBlank = log && sum(log.ranges, ({end}) => end) === 0 && log.partitions === (incoming ?? log).partitions
-    if (!log || (isBlank && !isShifted)) continue
-    if (!isShifted && !force) {
-      throw refused(
-        `${log.topic} is in use already, as when the application has run under the new names`,
-        'With --force its records are set aside under another name, and the old store takes its place. What the application put there is then missing from the store.',
-      )
-    }
-    asides.push({from: name, to: asideName(name, id)})
-  }
-  const copies = pairs
-    .filter(({from}) => logs.has(from))
-    .map(({from, to}) => ({from: asides.find((aside) => aside.from === from)?.to ?? from, to}))
-  const long = [...asides, ...copies].find(({to}) => !isStoreName(changelogTopic(application, to)))
-  if (long) throw refused(`${changelogTopic(application, long.to)} is too long for the name of a topic`)
-  return {id, startedAt: Date.now(), pairs, asides, copies, isCleared: asides.length === 0}
-}
-
-export function asideName(store: string, id: string): string {
-  return `${store}-before-${id}`
-}
-
-function namesIn(pairs: readonly NamePair[]): string[] {
-  return pairs.flatMap(({from, to}) => [from, to])
 }

@@ -7,8 +7,9 @@ import {changelogTopic, lookAtChangelogs, type Changelogs, type Log} from './log
 import {addToRuns, type Run} from './offset-map.js'
 import type {Progress, Rename, TopicJournal} from './topic-journal.js'
 
-/** What is copied, compared and noted in the journal as one. */
+/** What is copied and compared as one. */
 const STEP_BYTES = 4 << 20
+const NOTE_EVERY_MS = 5000
 /** About what a record takes in memory besides its bytes. */
 const RECORD_OVERHEAD_BYTES = 100
 
@@ -34,8 +35,10 @@ export async function copyChangelog(copying: Copying, {from, to}: NamePair): Pro
       const present = target.ranges[partition].end
       const fresh = {sourceId: source.id, targetId: target.id, next: start, count: 0, runs: []}
       const goesOn = noted !== undefined && noted.count > 0 && noted.targetId === target.id && noted.count <= present
-      if (goesOn && (noted.sourceId !== source.id || noted.next > end))
-        throw spoilt(target.topic, `is a copy of an earlier ${source.topic}`)
+      if (goesOn && (noted.sourceId !== source.id || noted.next > end)) {
+        const hint = `${target.topic} may hold the only copy of its earlier records. If those are not wanted, delete it.`
+        throw refused(`${source.topic} was made anew or cut back after its copy began`, hint)
+      }
       let progress: Progress = goesOn ? noted : fresh
       const place = {topic: target.topic, partition, present}
       const rest = {topic: source.topic, partition, from: Math.max(progress.next, start), to: end}
@@ -47,9 +50,11 @@ export async function copyChangelog(copying: Copying, {from, to}: NamePair): Pro
         records.forEach(({offset}, index) => addToRuns(runs, offset, progress.count + index))
         shown.advance(next - Math.max(progress.next, start))
         progress = {...progress, next, count: progress.count + records.length, runs}
-        await journal.recordProgress(rename, to, partition, progress)
+        if (Date.now() - journal.writtenAt > NOTE_EVERY_MS)
+          await journal.recordProgress(rename, to, partition, progress)
       }
       if (present > progress.count) throw spoilt(target.topic, 'holds records that the rename did not put there')
+      await journal.recordProgress(rename, to, partition, progress)
     }
   } finally {
     shown.finish()
@@ -67,7 +72,6 @@ async function createLike(copying: Copying, source: Log, store: string): Promise
   throw new StatectlError('IO', `The changelog of ${store} was created, and is not there`, {hint: 'Try again.'})
 }
 
-/** The last step comes even if it is empty, so that an empty partition is noted too. */
 async function* inSteps(
   broker: Broker,
   span: TopicPartition & {from: number; to: number},

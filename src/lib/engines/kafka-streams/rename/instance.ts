@@ -10,6 +10,7 @@ import {applicationNamed, type Application} from '../write/application.js'
 import {journalsOf, requireNoneUnfinished, requireNoRenameUnfinished} from '../write/jobs.js'
 import {lockApplication} from '../write/lock.js'
 import {planRename} from './plan.js'
+import {killedTaskRefusal} from '../unclean.js'
 
 /** The whole application is renamed, whichever part of it was pointed at. */
 export async function holdInstance(layout: Layout, intent: Renaming, context: HoldContext): Promise<Hold> {
@@ -56,5 +57,7 @@ async function requireRenamable(
       `Roll back first, or drop it: ${commandLine('migrate', application.path, '--store', store, '--finish')}`,
     )
   }
-  void tasks
+  // A new .checkpoint would hide the signs.
+  const killed = tasks.map(killedTaskRefusal).find(Boolean)
+  if (killed) throw killed
 }

@@ -1,4 +1,4 @@
-import type {Renaming} from '../../../model/change.js'
+import {type NamePair, type Renaming} from '../../../model/change.js'
 import type {Context} from '../../../model/context.js'
 import {notFound} from '../../../model/errors.js'
 import type {RenamedStore} from '../../../model/outcome.js'
@@ -10,6 +10,7 @@ import {changelogTopic, type Changelogs} from './logs.js'
 import {requestOf} from './request.js'
 import {copyTask} from './task-copy.js'
 import {changesFor} from './tasks.js'
+import {someOf} from '../../../model/quantities.js'
 
 /** An instance's files, under their lock. */
 export interface Instance {
@@ -52,6 +53,11 @@ export async function planRename(
   )
   await logs.requireReady()
 
+  const isShifted = ({from}: NamePair): boolean => pairs.some((pair) => pair.from === from)
+  if (logs.isNew && asides.some(isShifted) && !asides.every(isShifted)) {
+    const names = someOf(asides.filter(isShifted).map(({from}) => from))
+    context.warn(`If the new version has run, ${names} holds another store's writes too, and they are copied along.`)
+  }
   const wasPending = logs.isPending
   const parts = changes.map((each): Part => ({
     target: each.task.directory.location.localPath!,

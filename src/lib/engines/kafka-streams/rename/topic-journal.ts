@@ -1,5 +1,5 @@
 import type {NamePair} from '../../../model/change.js'
-import type {Broker} from '../../../model/changelog.js'
+import type {Broker, LogRecord} from '../../../model/changelog.js'
 import {StatectlError, unsupported} from '../../../model/errors.js'
 import {JsonNode} from '../../../system/json-node.js'
 import {hasEnded, processSpace} from '../../../system/process-space.js'
@@ -8,7 +8,10 @@ import type {Run} from './offset-map.js'
 // docs/rename.md describes the format.
 
 const VERSION = 1
-/** A run writes an entry for each few megabytes that it copies, so one that is silent for this long has died. */
+/** Compaction could drop an entry for a void one of the same key. */
+const KEPT_FOR_GOOD = {'cleanup.policy': 'delete', 'retention.ms': '-1', 'retention.bytes': '-1'}
+const STAGES = ['begun', 'kept', 'cleared'] as const
+/** A run writes an entry every few seconds, so one that is silent for this long has died. */
 const SILENCE_MS = 30_000
 
 /** One rename of an application's stores. All names are those of stores. */
@@ -20,8 +23,8 @@ export type Rename = {
   readonly asides: readonly NamePair[]
   /** The changelogs to copy once those are set aside. */
   readonly copies: readonly NamePair[]
-  /** The topics that had to make way are gone, so their names no longer mean the old stores. */
-  readonly isCleared: boolean
+  /** Of the topics that have to make way: 'kept' once all are copied aside, and 'cleared' once they are gone. */
+  readonly stage: (typeof STAGES)[number]
   readonly finishedAt?: number
 }
 
@@ -56,31 +59,31 @@ export class TopicJournal {
 
   static async read(broker: Broker, application: string): Promise<TopicJournal> {
     const journal = new TopicJournal(broker, application)
-    const place = {topic: journal.topic, partition: 0}
-    const [range] = await broker.ranges([place])
-    journal.end = range?.end
-    for await (const {records} of range ? broker.read({...place, from: range.start, to: range.end}) : [])
-      for (const {key, value, timestamp} of records) if (key && value) journal.take(key.toString(), value, timestamp)
+    const [range] = await broker.ranges([{topic: journal.topic, partition: 0}])
+    if (range) await journal.catchUp(range.start, range.end)
     return journal
   }
 
-  /** Oldest first. Compaction keeps that order, since a rename's last entry comes before any later rename's. */
+  /** Oldest first. */
   get renames(): Rename[] {
     return [...this.byId.values()]
+  }
+
+  get writtenAt(): number {
+    return this.lastWriter?.at ?? 0
   }
 
   progressOf({id}: Rename, store: string, partition: number): Progress | undefined {
     return this.progresses.get(`${id}/${store}/${partition}`)
   }
 
-  /** Two runs must not append to one topic. The one that loses a race learns of it from its next entry's offset. */
+  /** Two runs must not append to one topic. */
   async begin(rename: Rename, replicas: number): Promise<void> {
     const {space = '', pid = 0, at = 0} = this.lastWriter ?? {}
     const isOurs = space === processSpace() && pid === process.pid
     const isAtWork = this.renames.some(({finishedAt}) => finishedAt === undefined) && Date.now() - at < SILENCE_MS
     if (isAtWork && !isOurs && !hasEnded(space, pid)) throw this.busy()
-    if (this.end === undefined)
-      await this.broker.admin.create(this.topic, {partitions: 1, replicas}, {'cleanup.policy': 'compact'})
+    if (this.end === undefined) await this.broker.admin.create(this.topic, {partitions: 1, replicas}, KEPT_FOR_GOOD)
     await this.record(rename)
   }
 
@@ -92,22 +95,38 @@ export class TopicJournal {
     return this.append(`${id}/${store}/${partition}`, {progress})
   }
 
+  /** An entry counts only at the offset that its writer expected, so of two runs that race exactly one goes on. */
   private async append(key: string, entry: Entry): Promise<void> {
     const writer = {space: processSpace(), pid: process.pid}
-    const value = Buffer.from(JSON.stringify({version: VERSION, writer, ...entry}))
-    const record = {key: Buffer.from(key), value, timestamp: Date.now()}
-    const offset = await this.broker.append({topic: this.topic, partition: 0}, [record], {once: true})
-    if (offset !== (this.end ?? 0)) throw this.busy()
-    this.end = offset + 1
-    this.take(key, value, record.timestamp)
+    for (;;) {
+      const expected = this.end ?? 0
+      const value = Buffer.from(JSON.stringify({version: VERSION, offset: expected, writer, ...entry}))
+      const record = {key: Buffer.from(key), value, timestamp: Date.now()}
+      const offset = (await this.broker.append({topic: this.topic, partition: 0}, [record], {once: true}))!
+      this.end = offset + 1
+      if (this.take({...record, offset})) return
+      if (await this.catchUp(expected, offset + 1)) throw this.busy()
+    }
   }
 
-  private take(key: string, value: Buffer, at: number): void {
-    const {writer, ...entry} = parseEntry(value, `${this.topic}, entry ${key}`)
-    this.lastWriter = {...writer, at}
-    if ('progress' in entry) return void this.progresses.set(key, entry.progress)
-    this.byId.delete(key)
-    this.byId.set(key, entry.rename)
+  /** Returns whether any entry counted. */
+  private async catchUp(from: number, to: number): Promise<boolean> {
+    let hasAny = false
+    for await (const {records} of this.broker.read({topic: this.topic, partition: 0, from, to}))
+      for (const record of records) hasAny = this.take(record) || hasAny
+    this.end = to
+    return hasAny
+  }
+
+  private take(record: LogRecord): boolean {
+    if (!record.value) return false
+    const key = record.key.toString()
+    const {writer, offset, ...entry} = parseEntry(record.value, `${this.topic}, offset ${record.offset}`)
+    if (offset !== record.offset) return false
+    this.lastWriter = {...writer, at: record.timestamp}
+    if ('progress' in entry) this.progresses.set(key, entry.progress)
+    else this.byId.set(key, entry.rename)
+    return true
   }
 
   private busy(): StatectlError {
@@ -117,17 +136,23 @@ export class TopicJournal {
   }
 }
 
-export function parseEntry(value: Buffer, address: string): Entry & {writer: {space: string; pid: number}} {
+export function parseEntry(
+  value: Buffer,
+  address: string,
+): Entry & {offset: number; writer: {space: string; pid: number}} {
   const entry = JsonNode.parse(address, value)
   const version = entry.field('version').count()
   if (version > VERSION) throw unsupported(address, `version ${version} of a rename's journal`, 'Upgrade statectl.')
   const writer = {space: entry.field('writer').field('space').text(), pid: entry.field('writer').field('pid').count()}
+  const offset = entry.field('offset').count()
   return entry.has('rename')
-    ? {writer, rename: parseRename(entry.field('rename'))}
-    : {writer, progress: parseProgress(entry.field('progress'))}
+    ? {offset, writer, rename: parseRename(entry.field('rename'))}
+    : {offset, writer, progress: parseProgress(entry.field('progress'))}
 }
 
 function parseRename(node: JsonNode): Rename {
+  const stage = STAGES.find((each) => each === node.field('stage').text())
+  if (!stage) throw node.field('stage').mismatch(`one of ${STAGES.join(', ')}`)
   const [pairs, asides, copies] = ['pairs', 'asides', 'copies'].map((name) =>
     node
       .field(name)
@@ -140,7 +165,7 @@ function parseRename(node: JsonNode): Rename {
     pairs,
     asides,
     copies,
-    isCleared: node.field('isCleared').boolean(),
+    stage,
     finishedAt: node.optional('finishedAt')?.count(),
   }
 }

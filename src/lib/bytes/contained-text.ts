@@ -10,7 +10,7 @@ const WORD = /[a-z]{3}|[A-Z]{3}|\d{3}|[^\p{ASCII}]{3}/u
  * A value that has no such bytes is returned itself, since it may be large.
  */
 export function withContainedText(value: Json): Json {
-  if (Array.isArray(value)) return changed(value as readonly Json[]) ?? value
+  if (Array.isArray(value)) return changed(value as readonly Json[]) ?? (value as readonly Json[])
   if (!isJsonObject(value)) return value
   const {$hex} = value
   if (typeof $hex === 'string') {

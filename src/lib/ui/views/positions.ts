@@ -27,6 +27,8 @@ export function positionViews(positions: readonly Position[]): string[] {
       title: words(field),
       cell: (position: Position) => cell(field, position[field]),
       align: shown.some((position) => isNumber(position[field])) ? ('right' as const) : undefined,
+      // Paths and ids differ at their ends.
+      whole: field === 'path' || field === 'transactionalId',
       optional: OPTIONAL_FIELDS.test(field),
     }))
     const more = group.length - shown.length

@@ -22,18 +22,25 @@ const SORTED_STATES = ['data-state', 'data-state-with-append', 'window_rank']
 const INPUT_STATES = [
   ...SORTED_STATES,
   ...['data-state-with-update', 'Top1-Rank-State', 'deduplicate-state', 'waiting-to-emit-on-timer'],
-  ...['window_deduplicate', 'inputState', 'dataState', 'sortState', 'values'],
+  ...['window_deduplicate', 'inputState', 'dataState', 'sortState', 'values', 'valueMapState', 'eventQueuesStateName'],
 ]
 const MOST_STEPS_BACK = 100
 
 /** What the planner's operator of that kind keeps in a state of that name. The caller checks it against the types. */
-export function stateColumnsOf(node: PlanNode, {name, value}: Schema): StateColumns {
+export function stateColumnsOf(node: PlanNode, {name, mapKey, value}: Schema): StateColumns {
   const {kind = '', attributes} = node.description ?? {}
   const listed = (...names: string[]): Columns => {
     const text = names.map((attribute) => attributes?.get(attribute)).find((found) => found !== undefined)
     return text === undefined ? undefined : splitList(text).map((item) => ({name: item.replace(/ (ASC|DESC)$/, '')}))
   }
   if (JOINS.test(kind)) return joinColumns(node, name, rowIn(value) !== undefined)
+  // Only a compiled plan has exactly one input for each side.
+  const side = node.type && /^multi-join-input-(\d+)$/.exec(name)?.[1]
+  if (side) {
+    const row = outputOf(node.inputs[Number(side)])
+    // Where a map key pairs the join's key with the row, the snapshot has the names of both.
+    return rowIn(value) ? {value: row} : {mapKey: rowIn(mapKey)?.[0]?.kind === 'row' ? undefined : row}
+  }
   const key = listed('groupBy', 'partitionBy', 'partitionKeys', 'key')
   if (ACCUMULATES.test(kind) && (name === 'accState' || name === 'window-aggs')) {
     const [select, fields] = [attributes?.get('select'), rowIn(value)]
@@ -55,8 +62,7 @@ function joinColumns({description, inputs}: PlanNode, state: string, isRowInValu
   const side = [LEFT_STATES, RIGHT_STATES].findIndex((names) => names.includes(state))
   // A union before a join shows as further inputs, with no sign of their sides.
   const [left, right] = inputs.length === 2 ? inputs.map(outputOf) : []
-  const row = [left, right][side]
-  if (!left || !right || !row) return {}
+  if (!left || !right) return {}
   const attribute = (name: string): string => description?.attributes.get(name) ?? ''
   // The condition uses the names of the output, where those of the right side may have been made unique.
   const joined = parseSelect(attribute('select')).map(({name}) => name)
@@ -72,9 +78,9 @@ function joinColumns({description, inputs}: PlanNode, state: string, isRowInValu
       .map((name) => joined.indexOf(name))
       .sort((a, b) => a - b)
     const joinsSides = places[0] >= 0 && places[0] < left.length && places[1] >= left.length
-    return joinsSides ? [...left, ...right][places[side]] : []
+    return joinsSides ? [...left, ...right][places[Math.max(side, 0)]] : []
   })
-  return {key: isComparable ? key : undefined, [isRowInValue ? 'value' : 'mapKey']: row}
+  return {key: isComparable ? key : undefined, [isRowInValue ? 'value' : 'mapKey']: [left, right][side]}
 }
 
 function outputOf(start: PlanNode | undefined): Columns {

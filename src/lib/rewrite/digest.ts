@@ -1,5 +1,5 @@
 import {viewOf} from '../model/bytes.js'
-import {stringifyJson} from '../model/json.js'
+import {stringifyJson, type Json} from '../model/json.js'
 import {IDENTITY_FIELDS, type RecordBatch, type RecordDetails} from '../model/records.js'
 import type {Digest} from '../model/writer.js'
 
@@ -16,10 +16,9 @@ export class RecordDigest {
     for (let index = 0; index < batch.count; index++) {
       let hash = mixBytes(0x811c9dc5, keys, batch.keyStarts[index], batch.keyEnds[index])
       hash = mixBytes(hash, values, batch.valueStarts[index], batch.valueEnds[index])
-      const timestamp = batch.timestamps?.[index]
-      if (typeof timestamp === 'number') hash = mix(mix(hash, timestamp | 0), (timestamp / 2 ** 32) | 0)
-      const text = (typeof timestamp === 'bigint' ? String(timestamp) : '') + spell(batch.details?.[index])
-      for (let at = 0; at < text.length; at++) hash = mix(hash, text.charCodeAt(at))
+      hash = mixItem(hash, batch.timestamps?.[index] ?? undefined)
+      const details = batch.details?.[index]
+      if (details) hash = mixDetails(hash, details)
       this.sum = (this.sum + hash) | 0
       this.sumOfSquares = (this.sumOfSquares + Math.imul(hash, hash >>> 7)) | 0
     }
@@ -41,12 +40,24 @@ export class RecordDigest {
   }
 }
 
-function spell(details: RecordDetails | undefined): string {
-  if (!details) return ''
-  let text = ''
-  for (const field of FIELDS) if (details[field] !== undefined) text += ` ${field}:${stringifyJson(details[field])}`
-  for (const {key, value} of details.headers ?? []) text += ` ${key}=${value?.toString('hex')}`
-  return text
+/** A field that is absent leaves no mark, so empty details are as none. */
+function mixDetails(hash: number, details: RecordDetails): number {
+  for (let index = 0; index < FIELDS.length; index++) {
+    const item = details[FIELDS[index]]
+    if (item !== undefined) hash = mixItem(mix(hash, index), item)
+  }
+  for (const {key, value} of details.headers ?? []) hash = mixItem(hash, `${key}=${value?.toString('hex')}`)
+  return hash
+}
+
+/** By its JSON, so a whole number counts the same as a bigint or as text that was kept as spelled. */
+function mixItem(hash: number, item: Json | undefined): number {
+  if (item === undefined) return hash
+  if (Number.isSafeInteger(item)) return mix(mix(hash, (item as number) | 0), ((item as number) / 2 ** 32) | 0)
+  const text = stringifyJson(item)
+  if (Number.isSafeInteger(+text) && String(+text) === text) return mixItem(hash, +text)
+  for (let at = 0; at < text.length; at++) hash = mix(hash, text.charCodeAt(at))
+  return hash
 }
 
 function mixBytes(hash: number, bytes: DataView, start: number, end: number): number {

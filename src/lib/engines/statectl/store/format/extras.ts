@@ -16,7 +16,11 @@ type StoredExtras = Omit<Extras, 'namespace' | 'mapKey' | 'headers'> & {
   readonly headers?: readonly [string, string | null][]
 }
 
-export function encodeExtras({namespace, mapKey, headers, ...plain}: Extras): Buffer {
+const LONGEST_NUMBERS = 256
+
+export function encodeExtras(extras: Extras): Buffer {
+  if (hasOnlyNumbers(extras)) return Buffer.from(JSON.stringify(extras))
+  const {namespace, mapKey, headers, ...plain} = extras
   const stored: StoredExtras = {
     ...plain,
     namespace: namespace === undefined ? undefined : stringifyJson(namespace),
@@ -28,7 +32,10 @@ export function encodeExtras({namespace, mapKey, headers, ...plain}: Extras): Bu
 
 export function decodeExtras(bytes: Buffer): Extras {
   try {
-    const stored: unknown = parseJson(bytes.toString())
+    const text = bytes.toString()
+    const quick: unknown = text.length < LONGEST_NUMBERS ? JSON.parse(text) : undefined
+    if (isJsonObject(quick) && hasOnlyNumbers(quick)) return quick
+    const stored: unknown = parseJson(text)
     if (!isJsonObject(stored)) throw malformedRow()
     const {namespace, mapKey, headers, ...plain} = stored as StoredExtras
     if (Object.values(plain).some((time) => time !== null && !isInt64(time))) throw malformedRow()
@@ -43,6 +50,13 @@ export function decodeExtras(bytes: Buffer): Extras {
   } catch {
     throw malformedRow()
   }
+}
+
+/** As most have, which then need none of the care for bytes, JSON and 64 bits. */
+function hasOnlyNumbers(extras: Extras): boolean {
+  if (extras.namespace !== undefined || extras.mapKey !== undefined || extras.headers !== undefined) return false
+  for (const field in extras) if (!Number.isSafeInteger(extras[field as keyof Extras] ?? 0)) return false
+  return true
 }
 
 export function isInt64(value: unknown): value is Int64 {

@@ -68,9 +68,11 @@ export class RowRules {
     const row = this.layout.decode(entry)
     if (!row || !extras) return row
     if (this.hasExpired(extras, now)) return undefined
-    const {timestamp = row.timestamp, ...details} = {...row.details, ...extras}
-    delete details.order
-    return {key: row.key, value: row.value, timestamp, details: Object.keys(details).length > 0 ? details : undefined}
+    let details = row.details as Record<string, unknown> | undefined
+    for (const field in extras)
+      if (field !== 'order' && field !== 'timestamp') (details ??= {})[field] = extras[field as keyof Extras]
+    const {timestamp = row.timestamp} = extras
+    return {key: row.key, value: row.value, timestamp, details}
   }
 
   hasExpired(extras: Extras | undefined, now: number): boolean {
@@ -82,7 +84,8 @@ export class RowRules {
     if (!this.isRanked) return extras
     const {ttl} = this.settings
     const expiresAt = extras?.expiresAt ?? (ttl && Math.min(Math.floor(this.now()) + ttl, Number.MAX_SAFE_INTEGER))
-    return {...extras, expiresAt, order: extras?.order ?? ++this.totals.sequence}
+    // Several times as fast as a spread that more fields follow.
+    return Object.assign({}, extras, {expiresAt, order: extras?.order ?? ++this.totals.sequence})
   }
 
   advanceStreamTime(time: Int64): void {

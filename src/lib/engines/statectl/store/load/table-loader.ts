@@ -211,11 +211,13 @@ export class TableLoader implements TableSink {
     const {layout, entry} = this.rules
     const keepsTimestamp = timestamp !== undefined && entry.kind === 'key-value' && !entry.isList
     if (!details && !keepsTimestamp) return undefined
-    const fields = Object.entries(details ?? {}).filter(
-      ([field, value]) => value !== undefined && !layout.holds.includes(field as keyof RecordDetails),
-    )
-    if (keepsTimestamp) fields.push(['timestamp', timestamp])
-    return fields.length > 0 ? Object.fromEntries(fields) : undefined
+    let extras: Record<string, unknown> | undefined
+    for (const name in details) {
+      const field = name as keyof RecordDetails
+      if (details[field] !== undefined && !layout.holds.includes(field)) (extras ??= {})[field] = details[field]
+    }
+    if (keepsTimestamp) (extras ??= {}).timestamp = timestamp
+    return extras
   }
 
   /** A detail that tells records apart, and that the table's layout would not tell them apart by. */

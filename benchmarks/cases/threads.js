@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict'
 import {cpSync, rmSync, writeFileSync} from 'node:fs'
 import {join} from 'node:path'
 import {statectl} from '../support/bench.js'
@@ -20,15 +21,27 @@ export default async function (bench) {
     'export as CSV': {args: ['export', state, '-', '--format', 'csv'], runs: 1},
     'diff --summary': {args: ['diff', state, changed, '--summary'], exitCodes: [1]},
     'checkpoints verify --deep': {args: ['checkpoints', 'verify', root, '--deep']},
-    'migrate --versioned': {args: ['migrate', copy, '--versioned', '--history-retention', '1d'], prepare: copyState},
-    compact: {args: ['compact', copy], prepare: copyState},
+    'migrate --versioned': {
+      args: ['migrate', copy, '--versioned', '--history-retention', '1d', '--json'],
+      rewrites: true,
+    },
+    compact: {args: ['compact', copy, '--json'], rewrites: true},
   }
-  for (const [title, {args, exitCodes, prepare, runs}] of Object.entries(jobs)) {
+  for (const [title, {args, exitCodes, rewrites, runs}] of Object.entries(jobs)) {
     const on = (threads) => async () => {
-      await prepare?.()
-      return bench.measure(statectl(...args, '--threads', threads), {exitCodes})
+      if (rewrites) await copyState()
+      const result = await bench.measure(statectl(...args, '--threads', threads), {exitCodes, capture: rewrites})
+      const {tables, units} = rewrites ? JSON.parse(result.stdout) : {}
+      if (rewrites) assert.equal((tables ?? units).filter(({keptBecause}) => !keptBecause).length, PARTITIONS)
+      return result
     }
-    await bench.compare(`${title} on two threads against one`, {ours: on(2), peer: on(1), atMost: 0.65, megabytesAtMost: 400, runs})
+    await bench.compare(`${title} on two threads against one`, {
+      ours: on(2),
+      peer: on(1),
+      atMost: 0.65,
+      megabytesAtMost: 400,
+      runs,
+    })
   }
 }
 

@@ -30,7 +30,7 @@ With --changelog and one location, the store is "before" and its changelog, up t
     }),
     'all-versions': Flags.boolean({summary: 'Compare the history of versioned stores too'}),
     changelog: Flags.boolean({
-      summary: 'Compare key-value stores with their changelogs on the broker',
+      summary: 'Compare stores with their changelogs on the broker',
       exclusive: ['all-versions'],
     }),
     shard: shardFlag,

@@ -53,5 +53,13 @@ it.each([
     3,
   ],
 ])('picks the threads for %s', (_, files, machine, expected) => {
-  expect(defaultThreads({cores: 6, freeBytes: 16_000 * MB, read: (path) => files[path], ...machine})).toBe(expected)
+  expect(defaultThreads(Infinity, {cores: 6, freeBytes: 16_000 * MB, read: (path) => files[path], ...machine})).toBe(
+    expected,
+  )
+})
+
+it('takes the last half of the cores only for a larger input', () => {
+  const threads = (megabytes: number, cores: number) =>
+    defaultThreads(megabytes * MB, {cores, freeBytes: 16_000 * MB, read: () => undefined})
+  expect([threads(100, 2), threads(200, 2), threads(100, 8), threads(600, 8)]).toEqual([1, 2, 4, 6])
 })

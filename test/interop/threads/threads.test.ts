@@ -12,6 +12,7 @@ import {record} from '../../support/tables.js'
 import {forcingThreads, outcomeOf, sameForAnyThreads, workersOf} from '../../threads/support.js'
 
 const SHOP = fixture('kafka-streams', 'shop')
+const KRYO_ON_HEAP = fixture('flink', 'kryo', '8306c2c0f92a6b0172ef65fc210e3fbb')
 
 function rowsOf(count: number, seed = 1, valueBytes = 100) {
   const values = noise(seed, count * valueBytes)
@@ -44,15 +45,15 @@ describe('any number of threads gives one outcome', () => {
   })
 
   it('for a table that can be read only in part, and past a damaged subtask', async () => {
-    const partial = await sameForAnyThreads(['export', fixture('flink', 'types-heap'), '-'], 300, [2])
+    const partial = await sameForAnyThreads(['export', KRYO_ON_HEAP, '-'], 300, [2])
     const savepoint = scratchCopy(fixture('flink', 'savepoints'))
     const paths = filesBelow(savepoint).map((path) => join(savepoint, path))
     const [largest] = paths.sort((a, b) => statSync(b).size - statSync(a).size)
     for (let at = 0; at < 64; at++) flipByte(largest, Math.floor(statSync(largest).size * 0.6) + at)
     const damaged = await sameForAnyThreads(['export', savepoint, '-'], 2000, [3])
-    expect(damaged.code).toBe(4)
+    expect([partial.code, damaged.code]).toEqual([6, 4])
     for (const [location, run] of [
-      [fixture('flink', 'types-heap'), partial],
+      [KRYO_ON_HEAP, partial],
       [savepoint, damaged],
     ] as const) {
       const unsplit = await statectl(['export', location, '-'])

@@ -6,6 +6,8 @@ import {tried} from '../../model/errors.js'
 const MEMORY_A_THREAD = 200 << 20
 /** One thread writes all output, and cannot keep up with more. */
 const MOST_BY_DEFAULT = 8
+/** V8 compiles each thread's code on another core. With none to spare, that takes as long as reading this much. */
+const BYTES_TO_FILL_A_CORE = 96 << 20
 
 export interface Machine {
   readonly cores: number
@@ -24,11 +26,13 @@ function thisMachine(): Machine {
 }
 
 /** The cores that the process may use, within the memory that is left to it. Node 20 counts cores past a CPU quota. */
-export function defaultThreads(machine = thisMachine()): number {
+export function defaultThreads(inputBytes: number, machine = thisMachine()): number {
   const quotas = controlGroups('cpu', machine).map((group) => coresOf(group, machine))
   const rooms = controlGroups('memory', machine).map((group) => roomIn(group, machine))
   const byMemory = Math.floor(Math.min(machine.freeBytes, ...rooms) / MEMORY_A_THREAD)
-  return Math.max(Math.min(machine.cores, ...quotas.map(Math.round), byMemory, MOST_BY_DEFAULT), 1)
+  const cores = Math.min(machine.cores, ...quotas.map(Math.round))
+  const worthwhile = Math.floor(Math.max(cores / 2, inputBytes / BYTES_TO_FILL_A_CORE))
+  return Math.max(Math.min(cores, worthwhile, byMemory, MOST_BY_DEFAULT), 1)
 }
 
 /** The directories of the process's cgroup and of those above it, any of which may set a limit. Versions 1 and 2. */

@@ -57,5 +57,5 @@ async function workersFor<Piece>(job: Job<unknown, Piece, unknown>, {threads = 1
   const worthwhile = forcedSplitBytes() ? Infinity : Math.min(Math.floor(job.bytes / BYTES_A_THREAD), job.pieces.length)
   const most = Math.min(worthwhile - 1, movable)
   if (most < 1) return 0
-  return Math.min(most, (threads === 'auto' ? (await import('./capacity.js')).defaultThreads() : threads) - 1)
+  return Math.min(most, (threads === 'auto' ? (await import('./capacity.js')).defaultThreads(job.bytes) : threads) - 1)
 }

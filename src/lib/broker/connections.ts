@@ -26,6 +26,9 @@ export class Connections {
 
   async ask<Answer>(address: Address, request: Request<Answer>): Promise<Answer> {
     const name = addressName(address)
+    const {sasl} = this.settings
+    // The time that a token takes is not the broker's.
+    if (sasl?.mechanism === 'OAUTHBEARER' && !this.links.has(name)) await sasl.token(address.host)
     let timer: NodeJS.Timeout | undefined
     let isLate = false
     const deadline = new Promise<never>((_, reject) => {
@@ -69,7 +72,7 @@ export class Connections {
     const tlsServerName = tls && isIP(address.host) === 0
     const connection = new Connection(clientId, {tls, tlsServerName, connectTimeout: 2 * DEADLINE_MS})
     const connected = Promise.resolve(connection.connect(address.host, address.port))
-    const link = {connection, ready: connected.then(() => startSession(connection, name, sasl))}
+    const link = {connection, ready: connected.then(() => startSession(connection, address, sasl))}
     const forget = (): void => {
       if (this.links.get(name) === link) this.links.delete(name)
       connection.socket.destroy()

@@ -65,6 +65,11 @@ export class ClientProperties {
     return value
   }
 
+  /** Without counting as a use. */
+  matches(name: string, pattern: RegExp): boolean {
+    return pattern.test(this.properties.get(name)?.value ?? '')
+  }
+
   /** The settings that nothing has asked for. A line that does not look like one may be part of a secret. */
   unused(): string[] {
     return [...this.properties].flatMap(([name, {line}]) => {
@@ -84,12 +89,16 @@ export class ClientProperties {
 }
 
 /** From `sasl.jaas.config`: a login module, its control flag, and options up to a semicolon. */
-export function loginOf(properties: ClientProperties): {username: string; password: string} {
-  const name = 'sasl.jaas.config'
+export function jaasOptionsOf(properties: ClientProperties): Map<string, string> {
   const options = new Map<string, string>()
   const option = /(?:^|\s)([\w.]+)\s*=\s*(?:"((?:\\.|[^"\\])*)"|'((?:\\.|[^'\\])*)'|([^\s;"']+))/g
-  for (const [, key, double, single, bare] of (properties.get(name) ?? '').matchAll(option))
+  for (const [, key, double, single, bare] of (properties.get('sasl.jaas.config') ?? '').matchAll(option))
     options.set(key, bare ?? unescaped(double ?? single))
+  return options
+}
+
+export function loginOf(properties: ClientProperties): {username: string; password: string} {
+  const [name, options] = ['sasl.jaas.config', jaasOptionsOf(properties)]
   if (options.get('tokenauth')?.toLowerCase() === 'true')
     throw properties.unsupported(name, 'asks for a delegation token', 'Give a user and a password.')
   const [username, password] = [options.get('username'), options.get('password')]

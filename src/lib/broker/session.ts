@@ -2,21 +2,35 @@ import {saslPlain, saslScramSha, Writer, type Connection, type saslAuthenticateV
 import {StatectlError} from '../model/errors.js'
 import {WireCursor} from './cursor.js'
 import {apiVersions, saslAuthenticate, saslHandshake, type Request, type Versions} from './requests.js'
-import type {ClientSettings} from './settings.js'
+import {addressName, type Address, type ClientSettings} from './settings.js'
 
 /** An answer comes back with its error codes, for the caller to judge. */
 export type Send = <Answer>(request: Request<Answer>) => Promise<Answer>
 
 /** Learns which versions the broker knows, and logs in. A login that expires closes the connection, as idleness does. */
-export async function startSession(connection: Connection, name: string, sasl: ClientSettings['sasl']): Promise<Send> {
+export async function startSession(
+  connection: Connection,
+  address: Address,
+  sasl: ClientSettings['sasl'],
+): Promise<Send> {
+  const name = addressName(address)
   const offered = await exchange(connection, apiVersions, 0)
   const send: Send = async (request) => exchange(connection, request, versionFor(request, offered, name))
   if (!sasl) return send
-  const {mechanism, username, password} = sasl
+  const {mechanism} = sasl
   const failure = (problem: string, hint: string): StatectlError =>
     new StatectlError('IO', `The broker at ${name} ${problem}`, {hint})
   if ((await send(saslHandshake(mechanism))).errorCode !== 0)
     throw failure(`does not offer SASL ${mechanism}`, 'Check sasl.mechanism and security.protocol.')
+  if (sasl.mechanism === 'OAUTHBEARER') {
+    // A refusal comes as a challenge.
+    const {errorCode, authBytes} = await send(saslAuthenticate(await sasl.message(address.host)))
+    if (errorCode === 0 && authBytes.length === 0) return send
+    sasl.forget()
+    const status = /"status" *: *"(invalid_token|invalid_request|insufficient_scope)"/.exec(authBytes.toString())?.[1]
+    throw failure(`refused the SASL ${mechanism} login${status ? ` (${status})` : ''}`, sasl.hint)
+  }
+  const {username, password} = sasl
   const refusal = failure(`refused the SASL ${mechanism} login`, 'Check the user and the password in sasl.jaas.config.')
   let isAnswered = false
   const step = ((_connection, bytes, callback) => {

@@ -1,11 +1,13 @@
 import type {ConnectionOptions} from 'node:tls'
 import type {Context} from '../model/context.js'
 import {usage} from '../model/errors.js'
+import type {BearerLogin} from './login/tokens.js'
 import {ClientProperties, loginOf} from './properties.js'
 import {tlsOptionsOf} from './tls.js'
 
 const PROTOCOLS = ['PLAINTEXT', 'SSL', 'SASL_PLAINTEXT', 'SASL_SSL']
 const MECHANISMS = ['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512'] as const
+const HANDLERS = ['sasl.login.callback.handler.class', 'sasl.client.callback.handler.class']
 
 export interface Address {
   readonly host: string
@@ -15,7 +17,7 @@ export interface Address {
 export interface ClientSettings {
   readonly clientId: string
   readonly tls?: ConnectionOptions
-  readonly sasl?: {mechanism: (typeof MECHANISMS)[number]; username: string; password: string}
+  readonly sasl?: {mechanism: (typeof MECHANISMS)[number]; username: string; password: string} | BearerLogin
 }
 
 /** From `HOST:PORT,...`. The text is never repeated, since people put passwords in addresses. */
@@ -43,7 +45,7 @@ export async function readClientSettings(path: string | undefined, context: Cont
     throw properties.invalid('security.protocol', `must be one of ${PROTOCOLS.join(', ')}`)
   const settings = {
     clientId: properties.get('client.id') || 'statectl',
-    sasl: protocol.startsWith('SASL') ? saslOf(properties) : undefined,
+    sasl: protocol.startsWith('SASL') ? await saslOf(properties) : undefined,
     tls: protocol.endsWith('SSL') ? await tlsOptionsOf(properties) : undefined,
   }
   // --bootstrap-server wins over it, as in Kafka's own tools.
@@ -53,11 +55,17 @@ export async function readClientSettings(path: string | undefined, context: Cont
   return settings
 }
 
-function saslOf(properties: ClientProperties): ClientSettings['sasl'] {
+async function saslOf(properties: ClientProperties): Promise<ClientSettings['sasl']> {
   const asked = properties.get('sasl.mechanism')?.toUpperCase() ?? 'GSSAPI'
   const mechanism = MECHANISMS.find((known) => known === asked)
   if (mechanism) return {mechanism, ...loginOf(properties)}
-  const named = {GSSAPI: 'GSSAPI (Kerberos, the default)', OAUTHBEARER: asked, AWS_MSK_IAM: asked}[asked]
-  const hint = `Use a listener that offers ${MECHANISMS.join(', ')} or client certificates.`
-  throw properties.unsupported('sasl.mechanism', `is ${named ?? 'an unknown mechanism'}`, hint)
+  const mskHandlers = HANDLERS.filter((name) => properties.matches(name, /^software\.amazon\.msk\.auth\.iam\./))
+  if (asked === 'AWS_MSK_IAM' || (asked === 'OAUTHBEARER' && mskHandlers.length > 0)) {
+    for (const name of mskHandlers) properties.get(name)
+    return (await import('./login/msk.js')).mskLogin(properties)
+  }
+  if (asked === 'OAUTHBEARER') return (await import('./login/oauth.js')).oauthLogin(properties)
+  const named = asked === 'GSSAPI' ? 'GSSAPI (Kerberos, the default)' : 'an unknown mechanism'
+  const hint = `Use a listener that offers ${MECHANISMS.join(', ')}, OAUTHBEARER, AWS_MSK_IAM or client certificates.`
+  throw properties.unsupported('sasl.mechanism', `is ${named}`, hint)
 }

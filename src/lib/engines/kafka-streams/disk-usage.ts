@@ -21,7 +21,7 @@ export interface SizedFile {
 
 const DATABASE_FILE = /^(\d+\.(sst|blob|log)|(MANIFEST|OPTIONS)-\d+|CURRENT|IDENTITY|LOCK)$/
 const TEXT_LOG = /^LOG(\.old\.\d+)?$/
-const TASK_FILE = /^\.checkpoint|\.position$|^\.lock$/
+const TASK_FILE = /^\.checkpoint|^\.statectl-|\.position$|^\.lock$/
 
 /**
  * Visits every file below a local location, and returns what `du` says of it. Links below it are not followed,

@@ -8,6 +8,8 @@ import {hasRows} from '../unclean.js'
 
 /** The number that the DSL puts in a name that it makes up. */
 const GENERATED = /(?<=^K(?:STREAM|TABLE)-[A-Z-]+-|-STATE-STORE-)\d{10}/
+/** By `rename --force`. */
+const SET_ASIDE = /-before-\w{8}$/
 /** A task opens its stores one after the other, within this time. */
 const OPENING_MS = 5 * 60_000
 const SECOND = 1000
@@ -25,13 +27,13 @@ export function orphanedStores(application: Location, tasks: readonly Task[]): F
       code: 'orphaned-store',
       where: application.toString(),
       message: `It no longer opens ${plural(names.length, 'store')} of ${bytes}, and has the like under other numbers, which started empty: ${someOf(names.map(([old]) => old))}. A change to the topology renumbers generated names.`,
-      hint: `Stores with no files, such as suppress buffers, move too, and --old-topology FILE --new-topology FILE finds them all. For these alone, dropping what was written under the new names: ${rename} --force --bootstrap-server HOST:PORT`,
+      hint: `Stores with no files, such as suppress buffers, move too, and --old-topology FILE --new-topology FILE finds them all. For these alone, setting aside what was written under the new names: ${rename} --force --bootstrap-server HOST:PORT`,
     },
   ]
 }
 
 function renumberedIn({stores}: Task): (readonly [TaskStore, TaskStore])[] {
-  const generated = stores.filter(({id, error}) => GENERATED.test(id.store) && !error)
+  const generated = stores.filter(({id, error}) => GENERATED.test(id.store) && !SET_ASIDE.test(id.store) && !error)
   const startedAt = Math.max(...stores.map(openedAfter))
   const shapes = groupBy(generated, ({id, directory}) => `${id.store.replace(GENERATED, '')} ${directory.isSegmented}`)
   return [...shapes.values()].flatMap((alike) => {

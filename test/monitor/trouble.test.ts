@@ -120,6 +120,19 @@ describe('generated names', () => {
     expect(await findings(await state([1, 4, 5, 8], [4, 8]))).toMatchObject([{code: 'orphaned-store', hint}])
   })
 
+  it.each([
+    ['one apart', [4], [3, 4], [`${name(3)}=${name(4)}`]],
+    ['far enough apart for another instance to have them', [4, 6], [4, 6, 14, 16], undefined],
+    ['evenly apart', [2, 6], [2, 4, 6, 8], undefined],
+  ])('of changelogs that are %s are paired only on proof', async (_, present, logged, pairs) => {
+    const topics = logged.map((number) => `app-${name(number)}-changelog`)
+    const broker = fakeBroker(
+      Object.fromEntries(topics.map((topic) => [`${topic}:0`, Array(6).fill(WRITE)])),
+      Object.fromEntries(topics.map((topic) => [topic, {'cleanup.policy': 'compact'}])),
+    )
+    expect((await findings(await state(present, present), {broker})).at(0)?.hint.match(/\S+=\S+/g)).toEqual(pairs)
+  })
+
   it('that are all in use are no finding', async () => expect(await findings(await state([1, 4], [1, 4]))).toEqual([]))
 })
 

@@ -21,7 +21,7 @@ export function examinationOf(location: Location, layout: Layout, tasks: readonl
     ],
     examine: async (request) => [
       ...(await changelogChecks.examine(request, new Set(withTimestamps.map(({id}) => storeName(id))))),
-      ...(await examineTasks(layout, tasks, request.staleTaskAfter)),
+      ...(await examineTasks(layout, tasks, request)),
       ...foreignFiles(location, layout, request.foreignBytes),
       ...(request.quick ? [] : await keysInTwoPartitions(location.toString(), tasks)),
     ],

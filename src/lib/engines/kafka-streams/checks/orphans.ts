@@ -1,41 +1,48 @@
+import type {Broker} from '../../../model/changelog.js'
 import {groupBy} from '../../../model/collections.js'
 import type {Finding} from '../../../model/examine.js'
 import type {Location} from '../../../model/location.js'
-import {formatBytes, plural, someOf, sum} from '../../../model/quantities.js'
+import {plural, someOf} from '../../../model/quantities.js'
 import {commandLine} from '../../../model/shell.js'
+import {familyOf} from '../rename/pairing.js'
 import type {Task, TaskStore} from '../task.js'
 import {hasRows} from '../unclean.js'
+import {isGenerated, numberOf, renumberedTopics} from './renumbered-topics.js'
 
-/** The number that the DSL puts in a name that it makes up. */
-const GENERATED = /(?<=^K(?:STREAM|TABLE)-[A-Z-]+-|-STATE-STORE-)\d{10}/
-/** By `rename --force`. */
-const SET_ASIDE = /-before-\w{8}$/
 /** A task opens its stores one after the other, within this time. */
 const OPENING_MS = 5 * 60_000
 const SECOND = 1000
 
-/** Stores that a change to the topology renumbered, whose successors started empty. */
-export function orphanedStores(application: Location, tasks: readonly Task[]): Finding[] {
-  const pairs = tasks.flatMap(renumberedIn)
+/** Stores that a change to the topology renumbered, whose successors started empty. The tasks are opened whole. */
+export async function orphanedStores(
+  application: Location,
+  tasks: readonly Task[],
+  broker?: Broker,
+): Promise<Finding[]> {
+  const onDisk = new Map(tasks.flatMap(renumberedIn).map(([old, now]) => [old.id.store, now.id.store]))
+  const inUse = tasks.flatMap(({stores}) => stores.map(({id}) => id.store)).filter((name) => !onDisk.has(name))
+  const topics = broker && inUse.some(isGenerated) ? [...(await broker.partitionCounts()).keys()] : []
+  const pairs = [...new Map([...renumberedTopics(application.name, topics, inUse), ...onDisk])].sort()
   if (pairs.length === 0) return []
-  const names = [...new Map(pairs.map(([old, now]) => [old.id.store, now.id.store]))].sort()
-  const bytes = formatBytes(sum(pairs, ([old]) => old.diskBytes))
-  const rename = commandLine('rename', application.toString(), ...names.map((pair) => pair.join('=')))
+  const rename = commandLine('rename', application.toString(), ...pairs.map((pair) => pair.join('=')))
   return [
     {
       severity: 'warning',
       code: 'orphaned-store',
       where: application.toString(),
-      message: `It no longer opens ${plural(names.length, 'store')} of ${bytes}, and has the like under other numbers, which started empty: ${someOf(names.map(([old]) => old))}. A change to the topology renumbers generated names.`,
-      hint: `Stores with no files, such as suppress buffers, move too, and --old-topology FILE --new-topology FILE finds them all. For these alone, setting aside what was written under the new names: ${rename} --force --bootstrap-server HOST:PORT`,
+      message: `It seems to have left ${plural(pairs.length, 'store')} behind, and to have started the like empty under other numbers: ${someOf(
+        pairs.map(([old]) => old),
+        3,
+      )}. A change to the topology renumbers generated names.`,
+      hint: `With --old-topology FILE --new-topology FILE, rename finds every pair, also of stores with no files. For these, setting aside what was written under the new names: ${rename} --force --bootstrap-server HOST:PORT`,
     },
   ]
 }
 
 function renumberedIn({stores}: Task): (readonly [TaskStore, TaskStore])[] {
-  const generated = stores.filter(({id, error}) => GENERATED.test(id.store) && !SET_ASIDE.test(id.store) && !error)
+  const generated = stores.filter(({id, error}) => isGenerated(id.store) && !error)
   const startedAt = Math.max(...stores.map(openedAfter))
-  const shapes = groupBy(generated, ({id, directory}) => `${id.store.replace(GENERATED, '')} ${directory.isSegmented}`)
+  const shapes = groupBy(generated, ({id, directory}) => `${familyOf(id.store)} ${directory.isSegmented}`)
   return [...shapes.values()].flatMap((alike) => {
     const isCheckpointed = ({checkpointed, stored}: TaskStore): boolean => checkpointed.length > 0 && !stored
     const isLeftOut = (store: TaskStore): boolean =>
@@ -45,9 +52,7 @@ function renumberedIn({stores}: Task): (readonly [TaskStore, TaskStore])[] {
     const current = alike.filter((store) => !old.includes(store))
     // Numbers shift together and keep their order, so with as many new stores as old ones each has its match.
     const nearest = (store: TaskStore): TaskStore | undefined =>
-      current
-        .toSorted((a, b) => Math.abs(numberOf(a) - numberOf(store)) - Math.abs(numberOf(b) - numberOf(store)))
-        .at(0)
+      current.toSorted((a, b) => gap(a, store) - gap(b, store)).at(0)
     return old.flatMap((store, index) => {
       const successor = current.length === old.length ? current[index] : nearest(store)
       return successor && hasRows(store) ? [[store, successor] as const] : []
@@ -55,8 +60,8 @@ function renumberedIn({stores}: Task): (readonly [TaskStore, TaskStore])[] {
   })
 }
 
-function numberOf({id}: TaskStore): number {
-  return Number(GENERATED.exec(id.store)![0])
+function gap(a: TaskStore, b: TaskStore): number {
+  return Math.abs(numberOf(a.id.store) - numberOf(b.id.store))
 }
 
 /** As a store with no changelog is, which has no offset either. */

@@ -1,6 +1,6 @@
 import {join} from 'node:path'
 import {groupBy, mapConcurrently} from '../../../model/collections.js'
-import type {Finding} from '../../../model/examine.js'
+import type {ExamineRequest, Finding} from '../../../model/examine.js'
 import type {Location} from '../../../model/location.js'
 import {commandLine} from '../../../model/shell.js'
 import {tableName, type Offset} from '../../../model/table.js'
@@ -19,7 +19,7 @@ import {orphanedStores} from './orphans.js'
 export async function examineTasks(
   layout: Layout,
   selected: readonly Task[],
-  staleTaskAfter: number,
+  {staleTaskAfter, broker}: ExamineRequest,
 ): Promise<Finding[]> {
   const findings = await workFindings(layout.top)
   const wanted = selected.filter(({stores, unclaimed}) => stores.length + unclaimed.length > 0)
@@ -32,7 +32,7 @@ export async function examineTasks(
       ifStopped.push(...missingOffsets(task), ...(await untouched(task, staleTaskAfter)))
       findings.push(...offsetsWithNoStore(task), ...task.stores.flatMap((store) => staleCheckpoint(task, store)))
     }
-    if (application) findings.push(...orphanedStores(application, tasks))
+    if (application) findings.push(...(await orphanedStores(application, tasks, broker)))
     if (ifStopped.length > 0 && !isRunning(application)) findings.push(...ifStopped)
   }
   for (const application of layout.applications) findings.push(...(await emptied(application, layout)))

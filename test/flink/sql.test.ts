@@ -138,8 +138,9 @@ it('leaves empty timer stores out of the table, but not out of JSON', async () =
   const timers = tables.filter(({scope}) => scope === 'timer')
   const empty = timers.filter(({store}) => !inUse.has(store))
   expect(empty.length).toBeLessThan(timers.length)
-  for (const command of [['ls'], ['inspect']]) {
-    const {stdout} = await succeed([...command, JOB], {env: {COLUMNS: '200'}})
+  expect((await succeed(['diff', JOB, JOB, '--summary'])).stdout).toContain(`left out: ${timers.length} timer stores`)
+  for (const command of ['ls', 'inspect']) {
+    const {stdout} = await succeed([command, JOB])
     expect(stdout).toContain(`${empty.length} empty timer stores`)
     expect(timers.filter(({label}) => stdout.includes(label!))).toEqual(timers.filter((one) => !empty.includes(one)))
   }

@@ -2,7 +2,7 @@ import type {Context} from '../../model/context.js'
 import {sum} from '../../model/quantities.js'
 import {shareOf} from '../../model/shard.js'
 import type {Snapshot} from '../../model/snapshot.js'
-import {type TableId, tableName} from '../../model/table.js'
+import {type Table, type TableId, tableName} from '../../model/table.js'
 import type {Access} from '../open/access.js'
 import {openSelection} from '../open/open.js'
 import {requireMatches} from '../open/selection.js'
@@ -38,6 +38,8 @@ export interface DiffRequest {
 export type {Counts}
 
 export interface TableDiff extends TableId, Counts, Partial<KeyGrowth> {
+  /** Absent for a table that only one side has. */
+  readonly scope?: Table['scope']
   readonly onlyIn?: 'before' | 'after'
   readonly offsetChanges: readonly OffsetChange[]
   /** The records differ although the offsets are equal: one of the two copies is wrong. */
@@ -133,5 +135,5 @@ function tableDiff({id, before, after}: TablePair, {counts, growth, error: failu
   const moved = offsetChanges(before.offsets, after.offsets)
   const isLevel = moved.length === 0 && before.offsets.some(({offset}) => offset >= 0)
   const diverged = isLevel && counts.added + counts.removed + counts.changed > 0
-  return {...id, ...counts, offsetChanges: moved, diverged: diverged || undefined, ...growth, error}
+  return {...id, scope: after.scope, ...counts, offsetChanges: moved, diverged: diverged || undefined, ...growth, error}
 }

@@ -59,7 +59,11 @@ export function describeDifference({before, after}: DiffRow): string {
 }
 
 export function diffSummaryView(report: DiffReport): string {
-  const stores = [...groupBy(report.tables, storeName).values()].map((tables) => ({
+  const isIdle = ({scope, added, removed, changed, error}: TableDiff): boolean =>
+    scope === 'timer' && added + removed + changed === 0 && !error
+  const shown = report.tables.filter((table) => !isIdle(table))
+  const idle = report.tables.length - shown.length
+  const stores = [...groupBy(shown, storeName).values()].map((tables) => ({
     ...tables[0],
     partition: null,
     tables,
@@ -82,7 +86,8 @@ export function diffSummaryView(report: DiffReport): string {
     },
   ])
   const sections = [
-    stores.length > 0 && table,
+    stores.length > 0 &&
+      table + (idle > 0 ? paint('dim', `\n(left out: ${plural(idle, 'timer store')} with no difference)`) : ''),
     growthTable(report.tables),
     diffConclusion(report).map(printable).join('\n'),
   ]

@@ -5,6 +5,7 @@ import {expect, it} from 'vitest'
 import {ChunkEncoder, decodeChunk} from '../../src/lib/engines/statectl/checkpoint/chunk-format.js'
 import {parseManifest, piecesOf} from '../../src/lib/engines/statectl/checkpoint/manifest.js'
 import {toBatches} from '../../src/lib/model/batch-builder.js'
+import {viewOf} from '../../src/lib/model/bytes.js'
 import {recordAt} from '../../src/lib/model/records.js'
 import {verifyCheckpoints} from '../../src/lib/operations/checkpoints/verify.js'
 import {filesBelow, fixture} from '../support/files.js'
@@ -62,7 +63,7 @@ it('carries every field of a record through a chunk, and refuses a malformed one
   ]
   const [batch] = toBatches(records)
   const encoder = new ChunkEncoder()
-  records.forEach((_, index) => encoder.add(batch, index))
+  records.forEach((_, index) => encoder.add(batch, index, viewOf(batch.keys), viewOf(batch.values)))
   const decode = (bytes: Buffer) => records.map((_, index) => recordAt(decodeChunk(bytes, 3, 'chunk'), index))
   await fuzzBytes(encoder.take(), 500, decode, {expected: records})
 })

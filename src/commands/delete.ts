@@ -28,6 +28,7 @@ On kafka:// it shows the change and asks, and exits 5 while the application runs
     }),
     ...writeFlags,
   }
+  protected override readonly cleansUp = true
 
   protected async execute(): Promise<void> {
     const {flags, access, context} = this

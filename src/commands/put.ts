@@ -37,6 +37,7 @@ On kafka:// it shows the change and asks, keeps the record's partition, timestam
     }),
     ...writeFlags,
   }
+  protected override readonly cleansUp = true
 
   protected async execute(): Promise<void> {
     const {flags, access, context} = this

@@ -2,6 +2,8 @@ import {cpSync, writeFileSync} from 'node:fs'
 import {join} from 'node:path'
 import {describe, expect, it, vi} from 'vitest'
 import {partitionOf} from '../../src/lib/broker/partitioner.js'
+import {StatectlError} from '../../src/lib/model/errors.js'
+import {diagnose} from '../../src/lib/monitor/doctor.js'
 import {Sampler} from '../../src/lib/monitor/sampler.js'
 import {thresholdsOf} from '../../src/lib/monitor/thresholds.js'
 import {diffChangelog} from '../../src/lib/operations/diff/changelog.js'
@@ -73,6 +75,14 @@ describe('records', () => {
     application({counts: [starts.map((start) => write(windowKey('k', start), 'v', start))]}, {counts: SETTINGS.window})
     expect((await rowsOf()).map(({windowStart}) => windowStart)).toEqual(starts.slice(1))
     expect((await rowsOf({expired: true})).map(({windowStart}) => windowStart)).toEqual(starts)
+  })
+
+  it('of no other table are asked for once the broker has failed', async () => {
+    const broker = application({accounts: [[write('a', '1')], [write('b', '1')]]})
+    const {tables} = await open(APP)
+    const ranges = vi.spyOn(broker, 'ranges').mockRejectedValue(new StatectlError('IO', 'silent'))
+    for (const table of tables) await expect(recordsOf(table)).rejects.toThrow('silent')
+    expect(ranges).toHaveBeenCalledOnce()
   })
 
   it('are refused once compaction has passed the offset of the opening', async () => {
@@ -151,6 +161,13 @@ describe('another application whose id starts the same', () => {
     expect(said.includes('app-eu-orders-changelog')).toBe(isInDoubt)
   })
 
+  it('is told, where there is no group at all, by having several of the same stores', async () => {
+    application({...stores, users: [[]], 'eu-users': [[]]})
+    const {kinds, said} = await listed()
+    expect(Object.keys(kinds)).toEqual(['big-orders', 'orders', 'users'])
+    expect(said).toContain('Left out, as changelogs of the application app-eu')
+  })
+
   it('is told by a generated name, and offered when there is no other', async () => {
     application({...stores, 'eu-KSTREAM-REDUCE-STATE-STORE-0000000001': [[]]})
     expect(Object.keys((await listed()).kinds)).toEqual(['big-orders', 'orders'])
@@ -159,6 +176,18 @@ describe('another application whose id starts the same', () => {
       hint: 'These have changelogs: app-eu.',
     })
   })
+})
+
+it('doctor finds a key in two partitions, and a topic that loses keys', async () => {
+  const settings = {accounts: {'cleanup.policy': 'compact,delete', 'retention.ms': '1000'}, side: SETTINGS.join}
+  const side = [[write(windowKey('a', T0, 1), 'v'), write(windowKey('a', T0, 2), 'v')], []]
+  application({accounts: [[write('a', '1'), write('b', '1')], [write('b', '1')]], side}, settings)
+  const {findings} = await diagnose(APP, {}, {thresholds: thresholdsOf({})}, recordingContext())
+  expect(findings.map(({code, where}) => `${code} ${where}`)).toEqual([
+    'changelog-expires app/accounts',
+    'key-in-two-partitions app/accounts',
+  ])
+  expect(findings[1].message).toContain('"b" in 0 and 1')
 })
 
 it('does not repeat an address that it cannot read', async () => {

@@ -26,6 +26,8 @@ import {ClusterAdmin} from './admin.js'
 const TIME = {earliest: -2n, latest: -1n}
 const MOST_EMPTY_FETCHES = 10
 const EMPTY_FETCH_PAUSE_MS = 200
+/** A coordinator takes a while to load its groups, and on a new cluster to create their topic. */
+const COORDINATOR_PAUSES_MS = [100, 400, 1000, 2000, 2000, 3000, 3000, 3000]
 const SAMPLE_BYTES = 32 << 10
 const TOO_LARGE = [10, 18]
 /** The leader has the records, and too few of its followers. */
@@ -128,11 +130,11 @@ export class KafkaClient implements Broker {
   }
 
   groupNames(): Promise<string[]> {
-    return this.cluster.retrying(() => groupNames(this.cluster))
+    return this.cluster.retrying(() => groupNames(this.cluster), COORDINATOR_PAUSES_MS)
   }
 
   group(name: string): Promise<ConsumerGroup | undefined> {
-    return this.cluster.retrying(() => describeGroup(this.cluster, name))
+    return this.cluster.retrying(() => describeGroup(this.cluster, name), COORDINATOR_PAUSES_MS)
   }
 
   async append(to: TopicPartition, records: Iterable<NewRecord>, {once = false} = {}): Promise<number | undefined> {

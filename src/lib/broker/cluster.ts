@@ -14,14 +14,18 @@ const RETRY_PAUSES_MS = [100, 400, 1000, 2000]
 /** A failure that a change of leader explains. */
 class PassingError extends StatectlError {}
 
+/** The user lacks a permission. The broker itself is well. */
+export class DeniedError extends StatectlError {}
+
 /** Throws unless the protocol's error code says all is well. */
 export function requireSuccess(code: number, subject: string, detail?: string): void {
   if (code === 0) return
   const {id = `error ${code}`, message = '', canRetry = false} = protocolErrors[protocolErrorsCodesById[code]] ?? {}
-  const hint = id.endsWith('AUTHORIZATION_FAILED')
+  const isDenied = id.endsWith('AUTHORIZATION_FAILED')
+  const hint = isDenied
     ? 'Reading needs Describe, DescribeConfigs and Read on the topic. Writing needs Write on it and Describe on the group, and --update-topic AlterConfigs.'
     : "Try again, and look at the broker's log."
-  throw new (canRetry ? PassingError : StatectlError)(
+  throw new (isDenied ? DeniedError : canRetry ? PassingError : StatectlError)(
     'IO',
     `The broker answered ${id} for ${subject}: ${detail || message}`,
     {hint},
@@ -97,14 +101,14 @@ export class Cluster {
   }
 
   /** Outlasts a change of leader. A broker that does not answer is not tried again, which bounds the wait. */
-  async retrying<Result>(work: () => Promise<Result>): Promise<Result> {
+  async retrying<Result>(work: () => Promise<Result>, pauses = RETRY_PAUSES_MS): Promise<Result> {
     for (let attempt = 0; ; attempt++) {
       try {
         return await work()
       } catch (error) {
         this.leaders.clear()
-        if (!(error instanceof PassingError) || attempt === RETRY_PAUSES_MS.length) throw error
-        await sleep(RETRY_PAUSES_MS[attempt])
+        if (!(error instanceof PassingError) || attempt === pauses.length) throw error
+        await sleep(pauses[attempt])
       }
     }
   }

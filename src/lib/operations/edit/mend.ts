@@ -86,7 +86,7 @@ async function find(
   const found: Found[] = []
   for await (const {decoder, batch} of queryRecords(snapshot, {key, codecs, ...times}, context, choice)) {
     // A lookup also takes a part of a packed key, which many records share.
-    const whole = decoder.codecs.key.family === 'packed' ? encoded(decoder.codecs.key, 'key', key) : undefined
+    const whole = decoder.codecs.key.innerKey ? encoded(decoder.codecs.key, 'key', key) : undefined
     for (let index = 0; index < batch.count; index++) {
       const record = recordAt(batch, index)
       const isSession = record.sessionEnd === timestamp && (sessionStart ?? record.sessionStart) === record.sessionStart

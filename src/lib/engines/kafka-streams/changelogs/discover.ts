@@ -4,7 +4,7 @@ import type {OpenOptions} from '../../../model/engine.js'
 import {StatectlError} from '../../../model/errors.js'
 import {someOf} from '../../../model/quantities.js'
 import type {ChangelogAddress} from './address.js'
-import {noSuchApplication, ownTopics} from './applications.js'
+import {noSuchApplication, ownTopics, type OwnTopics} from './applications.js'
 import {judgeFormat} from './format.js'
 import type {Likeness} from './likeness.js'
 import {sampleLog, type Log} from './log.js'
@@ -26,7 +26,12 @@ export async function findStores(
     changelog && counts.has(changelog.topic) ? [[name, changelog.topic] as const] : [],
   )
   const known = new Set(named.map(([, topic]) => topic))
-  const own = await ownTopics(broker, application, [...counts.keys()], known)
+  const sortOut = (): Promise<OwnTopics> => ownTopics(broker, application, [...counts.keys()], known)
+  const stamp = [...counts.keys()]
+    .filter((topic) => topic.startsWith(application))
+    .sort()
+    .join()
+  const own = await (options.memo?.recall(`topics of ${address.servers}/${application}`, stamp, sortOut) ?? sortOut())
   const topics = new Map([...[...own.topics].filter(([, topic]) => !known.has(topic)), ...named])
   if (topics.size === 0) throw await noSuchApplication(broker, address, [...counts.keys()])
 

@@ -40,9 +40,11 @@ export async function judgeFormat(evidence: Evidence): Promise<LogFormat> {
   const {store, topic, like, wanted} = evidence
   const keepsDuplicates = !policiesOf(topic).includes('compact')
   const guess: Guess = like ? {kind: like.kind} : await guessKind(evidence)
-  const {kind, doubt} = wanted && guess.doubt ? {kind: wanted, doubt: undefined} : guess
+  // Read as versioned, the log of any table gives the earlier values that it still has.
+  const isSettled = guess.doubt !== undefined || (wanted === 'versioned' && guess.kind === 'timestamped')
+  const {kind, doubt} = wanted && isSettled ? {kind: wanted, doubt: undefined} : guess
   const hasTimestamps = kind === 'window' ? !keepsDuplicates : kind === 'timestamped' || kind === 'versioned'
-  const format = {kind, doubt, hasTimestamps, hasHeaders: false, ...like}
+  const format = {hasTimestamps, hasHeaders: false, ...like, kind, doubt}
   if (kind === 'versioned') return {...format, retention: retentionIn(topic.overrides[COMPACTION_LAG])}
   if (isJoinBuffer({store, kind})) return {...format, keys: TIME_ORDERED_WINDOW}
   if (kind !== 'window' && kind !== 'session') return format

@@ -23,7 +23,7 @@ export async function openChangelogs(location: string, options: OpenOptions, hos
       location: `kafka://${servers}/${application}`,
       tables: stores.flatMap((store) => store.partitions.map((partition) => loggedTable(store, partition, sizes))),
       warnings,
-      examination: async () => (await import('./checks.js')).examinationOf(stores, broker),
+      examination: async () => (await import('./checks.js')).examinationOf(stores, broker, location),
       hold: async (...what) =>
         (await import('./hold.js')).hold({source, stores, topics, like, open: (other) => host.open(other)}, ...what),
       close: async () => broker.close(),

@@ -1,7 +1,10 @@
+import {DeniedError} from '../../../broker/cluster.js'
 import {partitionOf} from '../../../broker/partitioner.js'
 import {formatDuration} from '../../../bytes/times.js'
 import {toBatches} from '../../../model/batch-builder.js'
+import type {LogRecord} from '../../../model/changelog.js'
 import {mapConcurrently} from '../../../model/collections.js'
+import {StatectlError} from '../../../model/errors.js'
 import type {RecordBatch, StateRecord} from '../../../model/records.js'
 import {tableName, type ScanQuery, type TableId} from '../../../model/table.js'
 import {Fold} from './fold.js'
@@ -12,6 +15,8 @@ import {readLog, sampleLog, type Log, type Reader} from './log.js'
 export interface Source extends Reader {
   readonly application: string
   readonly showsExpired: boolean
+  /** Once the broker has failed, no other table waits for it in turn. */
+  outage?: StatectlError
 }
 
 export interface StoreTopic {
@@ -70,7 +75,7 @@ export class LoggedStore {
   async *sample(partition: number | null): AsyncGenerator<RecordBatch> {
     for (const log of this.logsOf(partition)) {
       const putsAt = async (end: 'start' | 'end'): Promise<StateRecord[]> =>
-        (await sampleLog(this.source.broker, log, end)).flatMap(({value, headers, key}) =>
+        (await this.sampleAt(log, end)).flatMap(({value, headers, key}) =>
           value ? {key: this.innerKey(key), value, headers} : [],
         )
       // The newest show how the application writes today.
@@ -99,7 +104,8 @@ export class LoggedStore {
     const format = this.isEdited ? {...this.format, hasTimestamps: true} : this.format
     const fold = new Fold(format, query, tableName(this.idOf(partition)))
     try {
-      for (const log of this.logsOf(partition)) await readLog(this.source, log, (records) => fold.add(records))
+      for (const log of this.logsOf(partition))
+        await this.asking(() => readLog(this.source, log, (records) => fold.add(records)))
     } catch (error) {
       fold.close()
       throw error
@@ -126,7 +132,7 @@ export class LoggedStore {
     const keys = new Set<string>()
     const verdicts = await mapConcurrently(logs, REQUESTS_AT_ONCE, async (log) => {
       for (const end of ['start', 'end'] as const) {
-        for (const record of await sampleLog(this.source.broker, log, end)) {
+        for (const record of await this.sampleAt(log, end)) {
           const key = this.innerKey(record.key)
           if (partitionOf(key, logs.length) !== log.partition) return false
           if (keys.size < KEYS_THAT_PROVE) keys.add(key.toString('latin1'))
@@ -135,6 +141,21 @@ export class LoggedStore {
       return true
     })
     return !verdicts.includes(false) && keys.size >= KEYS_THAT_PROVE
+  }
+
+  private sampleAt(log: Log, end: 'start' | 'end'): Promise<LogRecord[]> {
+    return this.asking(() => sampleLog(this.source.broker, log, end))
+  }
+
+  private async asking<Result>(ask: () => Promise<Result>): Promise<Result> {
+    if (this.source.outage) throw this.source.outage
+    try {
+      return await ask()
+    } catch (error) {
+      if (error instanceof StatectlError && error.code === 'IO' && !(error instanceof DeniedError))
+        this.source.outage = error
+      throw error
+    }
   }
 
   private innerKey(key: Buffer): Buffer {

@@ -1,4 +1,5 @@
 import {deserialize, serialize} from 'node:v8'
+import {DeniedError} from '../../../broker/cluster.js'
 import {partitionOf} from '../../../broker/partitioner.js'
 import {formatTime} from '../../../bytes/times.js'
 import {partitionName, type NewRecord} from '../../../model/changelog.js'
@@ -91,7 +92,8 @@ export class LogTransaction implements Transaction {
       }
       await requireStopped(source, {isAfterWriting: true})
     } catch (error) {
-      if (!(error instanceof StatectlError) || error.code !== 'IO') throw error
+      if (!(error instanceof StatectlError) || error.code !== 'IO' || (error instanceof DeniedError && written === 0))
+        throw error
       const hint = `At least ${written} of ${plural(total, 'record')} arrived. Run the same command again to finish. ${error.hint ?? ''}`
       throw new StatectlError('IO', error.message, {hint: hint.trim(), cause: error})
     } finally {

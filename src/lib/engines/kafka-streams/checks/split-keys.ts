@@ -22,20 +22,26 @@ export interface SplitStore {
   readonly innerKey?: (stored: Buffer) => Buffer
 }
 
-const EXAMPLES = 3
+export type SplitKey = {key: Buffer; partitions: number[]}
+
+export const EXAMPLES = 3
 
 /** Keys that two partitions hold. Damage is passed over, since it has a finding of its own. */
 export async function splitKeys(
   {id, groups, innerKey = (key) => key}: SplitStore,
   address: string,
 ): Promise<Finding[]> {
-  const examples: {key: Buffer; partitions: number[]}[] = []
+  const examples: SplitKey[] = []
   let count = 0
   for (const parts of groups.filter(({length}) => length > 1)) {
     await forEachShared(parts, (key, partitions) => {
       if (count++ < EXAMPLES) examples.push({key: Buffer.from(innerKey(key)), partitions})
     }).catch(survivable)
   }
+  return splitKeysFound(id, count, examples, address)
+}
+
+export function splitKeysFound(id: TableId, count: number, examples: readonly SplitKey[], address: string): Finding[] {
   if (count === 0) return []
   const codec = guessCodec(examples.map(({key}) => ({bytes: key})))
   const spell = (key: Buffer): string => shortened(stringifyJson(codec.decode(key) ?? undecoded(key)), 60)

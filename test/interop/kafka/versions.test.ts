@@ -7,6 +7,7 @@ import {parseServers} from '../../../src/lib/broker/settings.js'
 import {startBroker, startOldBroker} from './broker.js'
 import {startDriver} from './driver.js'
 import {PASSWORD} from './secured.js'
+import {collect} from '../../../src/lib/model/collections.js'
 
 const LOGIN = {
   'sasl.enabled.mechanisms': 'PLAIN',
@@ -82,6 +83,17 @@ describe.each([
     await new Promise((resolve) => setTimeout(resolve, 1500))
     expect(await client.count(SPANS)).toMatchObject([{records: 2}, {records: 2}])
     await expect(logIn('wrong').ranges(PARTITIONS)).rejects.toThrow('refused the SASL PLAIN login')
+  })
+
+  it('takes a write, and tells of sizes and groups', async () => {
+    const client = logIn(PASSWORD)
+    const record = {key: Buffer.from('k'), value: null, timestamp: 5, headers: [{key: 'h', value: Buffer.from('v')}]}
+    expect(await client.append(PARTITIONS[0], [record, record])).toBe(7)
+    const pages = await collect(client.read({...PARTITIONS[0], from: 7, to: 8}))
+    expect(pages.flatMap(({records}) => [...records])).toEqual([{...record, offset: 7}])
+    expect((await client.sizes(PARTITIONS)).get('sample:0')).toBeGreaterThan(0)
+    expect([await client.group('absent'), await client.groupNames()]).toEqual([undefined, []])
+    expect((await client.describeTopic('sample')).overrides).not.toHaveProperty(['segment.ms'])
   })
 
   it('changes one setting, or names the request that the broker lacks', async () => {

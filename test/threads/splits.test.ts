@@ -2,7 +2,9 @@ import {describe, expect, it} from 'vitest'
 import {silentContext} from '../../src/lib/model/context.js'
 import {recordAt} from '../../src/lib/model/records.js'
 import {withSnapshot} from '../../src/lib/operations/open/open.js'
+import {PinnedTables} from '../../src/lib/operations/pieces/reopening.js'
 import {fixture} from '../support/files.js'
+import {open} from '../support/records.js'
 
 const LOCATIONS = [
   'kafka-streams/shop',
@@ -41,4 +43,11 @@ describe('the splits of a table', () => {
     })
     expect(mostSplits).toBeGreaterThan(1)
   })
+})
+
+it('leaves to the main thread only the Flink states that hold Kryo values', async () => {
+  const snapshot = await open(fixture('flink', 'kryo', 'savepoint-8306c2-e1073755dde0'), {uids: ['products']})
+  const pinned = await PinnedTables.of(snapshot, {}, true)
+  const kept = snapshot.tables.filter((_, index) => !pinned.isMovable(index))
+  expect(kept.map(({store}) => store)).toEqual(['products/supplier'])
 })

@@ -58,7 +58,7 @@ export function toRecord({key, value, timestamp, details}: Entry): StateRecord {
 
 /** JSON is much the quicker, but holds neither bytes nor all 64-bit integers. */
 function encodeRest(rest: Rest): Buffer {
-  const isJson = [rest.timestamp, ...Object.values(rest.details ?? {})].every(
+  const isJson = [rest.timestamp, ...Object.values<unknown>({...rest.details})].every(
     (field) => field === null || (typeof field !== 'bigint' && typeof field !== 'object'),
   )
   return isJson ? Buffer.from(JSON.stringify(rest)) : serialize(rest)

@@ -83,7 +83,10 @@ export class Schedule<Piece, Item> {
   private async *itemsOf(index: number): AsyncGenerator<Item> {
     const {job, context} = this
     const runHere = (): AsyncIterable<Item> => job.run(job.pieces[index], context)
-    if (await this.takeInTurn(index)) return yield* runHere()
+    if (await this.takeInTurn(index)) {
+      yield* runHere()
+      return
+    }
     for (let isFirst = true; ; isFirst = false) {
       const parcel = await this.nextParcel(index)
       if (!parcel && !(isFirst && job.onlyReads)) throw lostWorker(this.gone.get(this.board.ownerOf(index)))

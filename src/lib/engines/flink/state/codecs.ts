@@ -67,7 +67,7 @@ export function taggedCodec(codecs: readonly Codec[]): Codec {
     name: codecs[0].name,
     family: 'format',
     type: ANY,
-    notes: () => codecs.flatMap((codec) => codec.notes?.() ?? []),
+    notes: codecs.some((codec) => codec.notes) ? () => codecs.flatMap((codec) => codec.notes?.() ?? []) : undefined,
     decode(bytes) {
       const untagged = bytes.subarray(2)
       const value = bytes.length < 2 ? undefined : codecs[bytes.readUInt16BE()]?.decode(untagged)
@@ -117,7 +117,7 @@ function codecOf(name: string, type: ValueType, read: Decoder, kryoTypes: readon
     family: 'format',
     type,
     explain: () => limit ?? notes.map((one) => one.suspicion()).find(Boolean),
-    notes: () => notes.flatMap((one) => one.all()),
+    notes: notes.length > 0 ? () => notes.flatMap((one) => one.all()) : undefined,
     decode(bytes): Json | undefined {
       limit = undefined
       try {

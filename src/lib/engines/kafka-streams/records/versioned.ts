@@ -67,7 +67,10 @@ export async function* scanVersioned(database: Database, query: ScanQuery): Asyn
 async function* storedRows(database: Database, query: ScanQuery): AsyncGenerator<RecordBatch> {
   const {from = EMPTY, to, reverse, expected, allVersions, split} = query
   const family = database.families.get(FAMILY.plain)!
-  if (allVersions && !query.from && !to) return yield* family.scan({reverse, expected, split})
+  if (allVersions && !query.from && !to) {
+    yield* family.scan({reverse, expected, split})
+    return
+  }
   const ids = [...(allVersions ? await historySegments(family, database.address) : []), LATEST_PREFIX]
   for (const id of reverse ? ids.reverse() : ids) {
     const bounds = {from: Buffer.concat([id, from]), to: to && Buffer.concat([id, to]), before: afterPrefix(id)}

@@ -1,6 +1,6 @@
 import {mkdirSync, writeFileSync} from 'node:fs'
 import {dirname, join} from 'node:path'
-import {writeDatabase} from '../../src/backends/rocksdb/write/database.js'
+import {writeDatabase} from '../rocksdb/write-database.js'
 import {toBatches} from '../../src/lib/model/batch-builder.js'
 import type {StateRecord} from '../../src/lib/model/records.js'
 import {scratchDirectory} from '../support/files.js'

@@ -13,7 +13,7 @@ import {
 import {join} from 'node:path'
 import {describe, expect, it, onTestFinished} from 'vitest'
 import {openDirectory} from '../../src/backends/rocksdb/database.js'
-import {writeDatabase} from '../../src/backends/rocksdb/write/database.js'
+import {writeDatabase} from '../rocksdb/write-database.js'
 import {locateLocal} from '../../src/backends/storage/locate.js'
 import {toBatches} from '../../src/lib/model/batch-builder.js'
 import {tryLockFile} from '../../src/lib/system/locks.js'

@@ -2,7 +2,7 @@ import {mkdirSync, readdirSync, readFileSync, statSync, writeFileSync} from 'nod
 import {join} from 'node:path'
 import {describe, expect, it} from 'vitest'
 import {WRITTEN_COMPRESSIONS} from '../../src/backends/rocksdb/write/compression.js'
-import {writeDatabase} from '../../src/backends/rocksdb/write/database.js'
+import {writeDatabase} from './write-database.js'
 import {overlayFormat, PORTABLE_FORMAT, type TableFormat} from '../../src/backends/rocksdb/write/layout.js'
 import {writeManifest} from '../../src/backends/rocksdb/write/manifest.js'
 import {writeTables} from '../../src/backends/rocksdb/write/tables.js'

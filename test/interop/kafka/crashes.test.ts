@@ -1,7 +1,7 @@
 import {readFileSync, rmSync, writeFileSync} from 'node:fs'
 import {join} from 'node:path'
 import {describe, expect, it} from 'vitest'
-import {writeDatabase} from '../../../src/backends/rocksdb/write/database.js'
+import {writeDatabase} from '../../rocksdb/write-database.js'
 import {toBatches} from '../../../src/lib/model/batch-builder.js'
 import {customersState, MIGRATE, sweep} from '../../maintenance/crash-sweep.js'
 import {compactState, linesAt, migrate, rollback} from '../../maintenance/support.js'

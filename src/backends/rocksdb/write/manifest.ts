@@ -12,7 +12,15 @@ export interface WrittenFamily extends FamilyId {
   readonly tables: readonly WrittenTable[]
 }
 
-/** What makes a database of table files, by name: a MANIFEST, CURRENT and an empty log. */
+/** Every database has `default`, and it comes first. */
+export function numberFamilies(names: Iterable<string>): FamilyId[] {
+  return [...new Set(['default', ...names])].map((name, id) => ({id, name}))
+}
+
+/**
+ * What makes a database of table files, by name: a MANIFEST, CURRENT and an empty log. There is no OPTIONS file:
+ * RocksDB writes one at each start, and an older release's tools would refuse it.
+ */
 export function describingFiles(families: readonly WrittenFamily[], layout?: Layout): Map<string, Buffer> {
   const tables = families.flatMap((family) => family.tables)
   const log = tables.reduce((least, {number}) => Math.max(least, number + 1), layout?.firstNumber ?? 1)

@@ -32,6 +32,6 @@ A time range picks windows by their start, sessions and versions by overlap, and
     const query = {...flags, allVersions: flags['all-versions'], atLeast: flags['at-least'], limit, codecs}
     const count = await this.printRecords(scan(this.args.location, this.access, query, this.context), recordsView)
     if (count === 0 && this.format === 'table' && this.context.failures.length === 0)
-      this.context.note('No records match.')
+      this.context.note(this.context.isBehind ? 'No records in the files match.' : 'No records match.')
   }
 }

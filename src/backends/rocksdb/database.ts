@@ -5,6 +5,7 @@ import type {Entry} from '../../lib/model/storage.js'
 import {ColumnFamily, type VersionHolder} from './column-family.js'
 import {readDirectory} from './directory.js'
 import {numberedFiles, type DatabaseFiles} from './files.js'
+import type {ListedTable} from './log/version-edit.js'
 import {LOG_NAME} from './log/write-ahead.js'
 import {StoredOptions} from './options.js'
 import {readVersion} from './version.js'
@@ -23,8 +24,8 @@ export interface Database {
   readonly hasLog: boolean
   /** Of any table, blob file, log or MANIFEST. */
   readonly highestFileNumber: number
-  /** When its last flush began, by its writer's clock and rounded down to a second, if there was one since it was opened. */
-  readonly flushedAt: number | undefined
+  /** The SST of its last flush, if there was one since it was opened. */
+  readonly lastFlushed: Pick<ListedTable, 'number' | 'createdAt'> | undefined
   /** The first of its families' errors. */
   readonly error: StatectlError | undefined
   readonly warnings: readonly string[]
@@ -49,7 +50,7 @@ function describe(versions: VersionHolder): Database {
     logBytes: sum(logs, ({file}) => file.bytes),
     hasLog: numberedFiles(source, LOG_NAME).length > 0,
     highestFileNumber: numberedFiles(source, /^(?:MANIFEST-)?(\d{1,15})(?:\.(?:sst|blob|log))?$/).at(-1)?.number ?? 0,
-    flushedAt: versions.current.manifest.flushedAt,
+    lastFlushed: versions.current.manifest.lastFlushed,
     error: families.find(({error}) => error)?.error,
     warnings,
     options: () => StoredOptions.of(source),

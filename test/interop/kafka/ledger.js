@@ -126,7 +126,9 @@ class Ledger {
    * `key`, `value`, and where there is one `timestamp`, `windowStart`, `sessionStart` and `sessionEnd`.
    */
   async answers() {
-    return (await this.#ask('answers', this.#variant)).map(({waiting: _, ...row}) => row)
+    const rows = await this.#ask('answers', this.#variant)
+    for (const row of rows) delete row.waiting
+    return rows
   }
 
   /** Where the running, drained application differs from the model, as `{id, expected, found}`. Join buffers are not modelled. */

@@ -28,8 +28,8 @@ export interface Manifest {
   readonly address: string
   readonly families: ReadonlyMap<number, ListedFamily>
   readonly droppedFamilies: ReadonlySet<number>
-  /** When the last flush that it records began, in milliseconds, rounded down to a second. */
-  readonly flushedAt?: number
+  /** What the last flush that it records wrote. A compaction may have removed it since. */
+  readonly lastFlushed?: ListedTable
 }
 
 // RocksDB's own encryption puts a page before the content of each file.
@@ -57,7 +57,7 @@ function parseManifest(data: Buffer, address: string): Omit<Manifest, 'name'> {
   const droppedFamilies = new Set<number>()
   let hasCounters = false
   let isInGroup = false
-  let flushedAt: number | undefined
+  let lastFlushed: ListedTable | undefined
   for (const record of records) {
     const edit = parseVersionEdit(record, address)
     if (edit.addsFamily !== undefined) families.set(edit.familyId, newFamily(edit.familyId, edit.addsFamily))
@@ -67,14 +67,13 @@ function parseManifest(data: Buffer, address: string): Omit<Manifest, 'name'> {
     if (edit.dropsFamily && families.delete(edit.familyId)) droppedFamilies.add(edit.familyId)
     // A compaction removes files, and the description that a MANIFEST starts with has no counters beside its files.
     const isFlush = edit.removed.length === 0 && edit.nextFileNumber !== undefined
-    for (const {createdAt} of isFlush ? edit.added : [])
-      if (createdAt) flushedAt = Math.max(flushedAt ?? 0, createdAt * 1000)
+    if (isFlush) lastFlushed = edit.added.findLast(({createdAt}) => createdAt) ?? lastFlushed
     hasCounters ||= edit.nextFileNumber !== undefined
     isInGroup = (edit.remainingInGroup ?? 0) > 0
   }
   if (isInGroup) throw damaged(address, 'is cut short: it ends inside an atomic group of records')
   if (!hasCounters) throw damaged(address, 'is cut short: it ends before its first full description of the database')
-  return {address, families, droppedFamilies, flushedAt}
+  return {address, families, droppedFamilies, lastFlushed}
 }
 
 function newFamily(id: number, name: string): ListedFamily {

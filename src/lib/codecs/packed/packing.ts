@@ -64,7 +64,7 @@ export function packedCodec<Parts>(form: PackedForm<Parts>, inner: readonly Code
       const parts = form.unpack(bytes)
       return parts === undefined ? undefined : form.show(parts)
     },
-    prepare: inner.some((codec) => codec.prepare) ? prepare : undefined,
+    prepare: inner.some((codec) => codec.prepare !== undefined) ? prepare : undefined,
   }
 }
 

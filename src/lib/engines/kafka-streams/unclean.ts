@@ -26,7 +26,7 @@ export function flushedAfterCheckpoint({directory, stores, checkpointedAt}: Task
   if (directory.isGlobal || !checkpointedAt) return []
   const isLater = ({flushedAt = 0, fileTimes, isLeftOpen}: Activity): boolean =>
     // Files that were left open are no copy, so their own times can settle the last second.
-    flushedAt + (isLeftOpen ? 1000 : 0) > checkpointedAt && fileTimes.table > checkpointedAt
+    (isLeftOpen && fileTimes.flush > checkpointedAt) || Math.min(flushedAt, fileTimes.table) > checkpointedAt
   return stores.filter(
     ({checkpointed, stored, activity}) => checkpointed.length > 0 && !stored && activity.some(isLater),
   )

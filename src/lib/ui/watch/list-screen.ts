@@ -33,9 +33,7 @@ export abstract class ListScreen<Row> implements Screen {
   protected abstract enter(row: Row): void
 
   /** Lines above the table. */
-  protected heading(): string[] {
-    return []
-  }
+  protected heading?(width: number): string[]
 
   /** Text that takes the place of a row's cells after its kind, such as its error. */
   protected remark?(row: Row): string | undefined
@@ -79,7 +77,7 @@ export abstract class ListScreen<Row> implements Screen {
   }
 
   lines({width, height}: Size): string[] {
-    const heading = this.heading().slice(0, Math.max(height - 3, 0))
+    const heading = (this.heading?.(width) ?? []).slice(0, Math.max(height - 3, 0))
     const rows = this.arranged()
     if (rows.length === 0) return [...heading, paint('dim', this.emptyText())]
     const cursor = this.placeCursor(rows)

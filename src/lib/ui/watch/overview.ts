@@ -4,6 +4,7 @@ import {labelled, storeName, tableName} from '../../model/table.js'
 import {formatAge} from '../../bytes/times.js'
 import type {LocationSample, RootSample, TableSample} from '../../monitor/index.js'
 import {paint, printable} from '../terminal.js'
+import {wrap} from '../text-width.js'
 import type {Column} from '../text-table.js'
 import {folded, SEVERITY_STYLES} from '../views/findings.js'
 import {activityLines} from './activity.js'
@@ -114,8 +115,10 @@ export class OverviewScreen extends StoresScreen {
     super(host, 'watch', () => host.sample?.locations)
   }
 
-  protected override heading(): string[] {
+  protected override heading(width: number): string[] {
     const alerts = alertLines(this.host)
+    // A lone one has room to be read whole, with the command that it may end in.
+    if (alerts.length === 1) return wrap(alerts[0], width).slice(0, ALERTS_SHOWN)
     if (alerts.length <= ALERTS_SHOWN) return alerts
     return [...alerts.slice(0, ALERTS_SHOWN - 1), paint('dim', `and ${alerts.length - ALERTS_SHOWN + 1} more: press a`)]
   }

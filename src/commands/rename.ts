@@ -5,7 +5,7 @@ import {BaseCommand} from '../lib/ui/base-command.js'
 import {brokerFlags, brokerOptions} from '../lib/ui/broker-flags.js'
 import {canAsk, confirm} from '../lib/ui/confirm.js'
 import {dryRunFlag, selectionFlags} from '../lib/ui/flags.js'
-import {renameTable, renameView} from '../lib/ui/views/rename.js'
+import {renamedStores, renameView} from '../lib/ui/views/rename.js'
 
 export default class Rename extends BaseCommand<typeof Rename> {
   static override summary = 'Give stores other names, keeping their records and offsets'
@@ -63,6 +63,6 @@ async function askApproval(plan: RenameReport): Promise<void> {
       'A rename needs your consent, and there is no terminal to ask on',
       'See the plan with --dry-run, then add --yes.',
     )
-  process.stderr.write(`${renameTable(plan)}\n`)
+  process.stderr.write(`${renamedStores(plan)}\n`)
   if (!(await confirm('Rename them?'))) throw refused('Nothing was renamed')
 }

@@ -183,7 +183,7 @@ it('names what it does not build, and gives an empty store an offset that 4.3 fi
   expect((await open(state)).tables.map(({offsets}) => offsets[0].offset)).toEqual([19, -4, -4])
 
   logs['shop-added-changelog:0'] = []
-  expect((await create()).warnings.at(-1)).toContain('added: left out, since its changelog is newer')
+  expect((await create()).warnings.at(-1)).toContain('added: left out, as the last --like did not know')
   await create({partition: 1})
   expect((await checkpointsIn(root)).at(-1)).toMatchObject({type: 'partial'})
   expect((await open(root)).tables.map(({partition}) => partition)).toEqual([1])

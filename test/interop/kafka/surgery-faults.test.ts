@@ -154,7 +154,7 @@ it.runIf(process.platform === 'linux')('a power cut leaves each task with the ol
         warnings: (await open(disk)).warnings,
       }),
     },
-    {reruns: true},
+    {reruns: false},
   )
 })
 

@@ -181,7 +181,7 @@ function warningsAbout(
       lost,
       'left out, since no changelog of it is known. If an input topic serves as one, give --like the files of a stopped instance.',
     ),
-    ...about(unknown, 'left out, since its changelog is newer than the last --like. Give --like again.'),
+    ...about(unknown, 'left out, as the last --like did not know of such a changelog. Give --like again.'),
     ...blueprints.flatMap(({doubt}) => doubt ?? []),
   ]
 }

@@ -89,5 +89,5 @@ export async function planRename(
 
 const NEXT_STEPS = [
   'Run the same rename on the state.dir of each instance that has not had it, before that instance starts.',
-  'Start the new version. Once all is well, you may delete the old changelog topics.',
+  'Start the new version. Once all is well, you may delete the changelog topics of the names that no store has any more.',
 ]

@@ -23,7 +23,7 @@ export function requireSuccess(code: number, subject: string, detail?: string): 
   const {id = `error ${code}`, message = '', canRetry = false} = protocolErrors[protocolErrorsCodesById[code]] ?? {}
   const isDenied = id.endsWith('AUTHORIZATION_FAILED')
   const hint = isDenied
-    ? 'Reading needs Describe, DescribeConfigs and Read on the topic. Writing needs Write on it and Describe on the group, and --update-topic AlterConfigs.'
+    ? 'Reading needs Describe, DescribeConfigs and Read on the topic. Writing needs Write on it and Describe on the group, rename also Create and Delete, and --update-topic AlterConfigs.'
     : "Try again, and look at the broker's log."
   throw new (isDenied ? DeniedError : canRetry ? PassingError : StatectlError)(
     'IO',

@@ -79,6 +79,7 @@ export function dateTimeText(milliseconds: number, nanosOfMillisecond = 0, digit
 /** A second's fraction with its point: of so many digits, or else of as few threes of them as it needs. */
 export function fractionText(nanos: number, digits?: number): string {
   if (nanos === 0) return ''
+  if (!digits && nanos > 0 && nanos % 1e6 === 0) return `.${padded(nanos / 1e6, 3)}`
   const all = padded(nanos, 9)
   return `.${digits ? all.slice(0, digits) : all.replace(/(000)+$/, '')}`
 }

@@ -5,6 +5,7 @@ import {inflateRawSync} from 'node:zlib'
 import {fromRandomAccessReaderPromise, RandomAccessReader, type Entry} from 'yauzl'
 import {compareText} from '../../../model/collections.js'
 import {messageOf, notFound, StatectlError} from '../../../model/errors.js'
+import {sum} from '../../../model/quantities.js'
 import {Malformed} from '../binary/input.js'
 
 /** A class file, wherever it lies. It is read without waiting, since a decoder asks for it in the middle of a value. */
@@ -25,6 +26,7 @@ const NESTED = /\.(jar|war)$/i
 const MOST_NESTING = 3
 const MOST_CLASS_BYTES = 64 << 20
 const MOST_NESTED_BYTES = 1 << 30
+const KEPT_BYTES = 96 << 20
 const BLOCK_BYTES = 1 << 18
 const LOCAL_HEADER_BYTES = 30
 const METHOD = {stored: 0, deflated: 8}
@@ -98,22 +100,29 @@ function classEntry(archive: Archive, path: string, extent: Extent): ClassEntry 
   return {origin: archive.name, path, read: () => contentOf(archive, extent, MOST_CLASS_BYTES)}
 }
 
-/** The nested jar last inflated, at each depth. Keeping them all would hold the whole of a fat jar. */
-const inflated: {of: Extent; bytes: Buffer}[] = []
+/** The nested jars last inflated, oldest first. Keeping them all would hold the whole of a fat jar. */
+const inflated = new Map<Extent, Buffer>()
 
 function nestedArchive(outer: Archive, path: string, extent: Extent): Archive {
-  const name = `${outer.name}!${path}`
-  const depth = name.split('!').length
   return {
-    name,
+    name: `${outer.name}!${path}`,
     size: extent.bytes,
     read(start, length) {
       if (extent.method === METHOD.stored) return outer.read(dataStart(outer, extent) + start, length)
-      if (inflated[depth]?.of !== extent)
-        inflated[depth] = {of: extent, bytes: contentOf(outer, extent, MOST_NESTED_BYTES)}
-      return inflated[depth].bytes.subarray(start, start + length)
+      return (inflated.get(extent) ?? keep(extent, contentOf(outer, extent, MOST_NESTED_BYTES))).subarray(
+        start,
+        start + length,
+      )
     },
   }
+}
+
+function keep(extent: Extent, bytes: Buffer): Buffer {
+  for (const oldest of inflated.keys()) {
+    if (sum([...inflated.values(), bytes], ({length}) => length) > KEPT_BYTES) inflated.delete(oldest)
+  }
+  inflated.set(extent, bytes)
+  return bytes
 }
 
 function dataStart(archive: Archive, {header}: Extent): number {

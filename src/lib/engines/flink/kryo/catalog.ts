@@ -20,6 +20,7 @@ const JAVA_SERIALIZER = /^(com\.esotericsoftware\.kryo\.serializers|org\.apache\
 const FIELD_SERIALIZER = 'com.esotericsoftware.kryo.serializers.FieldSerializer'
 const PROTOBUF_SERIALIZER = 'com.twitter.chill.protobuf.ProtobufSerializer'
 const AVRO_ARRAY_SERIALIZER = /^org\.apache\.flink\.[\w.$]+SpecificInstanceCollectionSerializerForArrayList$/
+const WRITTEN_BY_CHILL = /^scala\.(collection\.(?!.*Range)|Enumeration\$|reflect\.|util\.matching\.)/
 const SELF_WRITING = 'com.esotericsoftware.kryo.KryoSerializable'
 const MOST_ANCESTORS = 200
 /** Damaged bytes can name any number of classes. */
@@ -84,7 +85,7 @@ export class Catalog implements Classes {
     const own = ownSerializer(name, version) ?? scalaSerializer(name, version)
     const {lineage, missing} = own ? {lineage: [], missing: undefined} : this.lineageOf(name)
     const parents = [name, ...lineage.map(({parent}) => parent.name)]
-    const ancestors = this.withInterfaces(parents)
+    const ancestors = own ? new Set(parents) : this.withInterfaces(parents)
     // Flink registers some classes with serializers, which no default replaces.
     const isPreset = own && this.registered.slice(0, -this.type.registrations.length).some((one) => one.name === name)
     const custom =
@@ -93,6 +94,7 @@ export class Catalog implements Classes {
     if (custom === FIELD_SERIALIZER && !own) return byFields()
     if (custom) return this.custom(name, custom)
     if (own) return tracked(own)
+    if (version === 2 && WRITTEN_BY_CHILL.test(name)) return this.custom(name, "Twitter's chill")
     if (ancestors.has(SELF_WRITING)) return this.custom(name, 'its own write method')
     if (lineage.some(({instructsKryo}) => instructsKryo))
       return this.custom(name, 'the serializer that its annotations choose')

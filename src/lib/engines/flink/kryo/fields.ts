@@ -1,12 +1,12 @@
 import {setField} from '../../../codecs/schemas/schema.js'
-import type {Json, JsonObject} from '../../../model/json.js'
+import type {Json} from '../../../model/json.js'
 import {FLINK_TUPLE, RECORD} from '../classes/built-in.js'
 import type {JavaClass, JavaField} from '../classes/class-file.js'
 import {arrayOf, isPrimitive} from '../classes/signatures.js'
 import {within} from '../types/partial.js'
 import {fieldInKryo2, scopeInKryo2, scopeInKryo5, typeInKryo5, type Resolved, type Scope} from './generics.js'
 import type {Arguments, Body, Classes, Graph} from './graph.js'
-import {SPELLINGS} from './values.js'
+import {SPELLINGS, type Spelling} from './values.js'
 
 interface Member extends JavaField {
   /** The position in the lineage of the class that declares it. */
@@ -29,7 +29,8 @@ export function fieldsBody(
 ): Body {
   const [own] = lineage
   const members = membersOf(lineage).filter(({isSynthetic}) => hasSynthetic || !isSynthetic)
-  const compile = (readerOf: (member: Member) => Reader): Reader => objectReader(own.name, members, readerOf)
+  const compile = (readerOf: (member: Member) => Reader): Reader =>
+    objectReader(members, readerOf, spellingOf(lineage, members))
   if (version === 5 && own.parent.name === RECORD) return compile(({erased}) => slotReader(classes, {name: erased}))
   if (version === 5) {
     const read = compile((member) => readerInKryo5(member, lineage, classes))
@@ -97,13 +98,16 @@ function membersOf(lineage: readonly JavaClass[]): Member[] {
 }
 
 /** Synthetic fields are read and not shown, since only some clusters write them. */
-function objectReader(name: string, members: readonly Member[], readerOf: (member: Member) => Reader): Reader {
+function objectReader(
+  members: readonly Member[],
+  readerOf: (member: Member) => Reader,
+  spell: Spelling | undefined,
+): Reader {
   const labels = members.map(({label, isSynthetic}) => (isSynthetic ? undefined : label))
   const shown = labels.filter((label) => label !== undefined)
   // Copying an object that has every field is quicker than growing an empty one.
   const allNull: Record<string, Json> = {}
   for (const label of shown) setField(allNull, label, null)
-  const spell = FLINK_TUPLE.test(name) ? tupleOf : SPELLINGS.get(name)
   // A class may hold itself, so its fields are looked up only when one is read.
   let readers: Reader[] | undefined
   return (graph) => {
@@ -123,6 +127,11 @@ function objectReader(name: string, members: readonly Member[], readerOf: (membe
   }
 }
 
-function tupleOf(fields: JsonObject): Json {
-  return Object.keys(fields).map((_, index) => fields[`f${index}`] ?? null)
+function spellingOf(lineage: readonly JavaClass[], members: readonly Member[]): Spelling | undefined {
+  const [{name}] = lineage
+  // A Scala `case object`.
+  if (members.length === 0)
+    return name.endsWith('$') ? () => name.slice(0, -1).replace(/.*[.$]/, '') : SPELLINGS.get(name)
+  const isTuple = members.every(({level}) => FLINK_TUPLE.test(lineage[level].name))
+  return isTuple ? (fields) => members.map((_, index) => fields[`f${index}`] ?? null) : SPELLINGS.get(name)
 }

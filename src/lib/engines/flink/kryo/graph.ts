@@ -35,6 +35,7 @@ export interface Classes {
 const MOST_DEPTH = 500
 /** How much shared objects and runs of nulls may add to a value, as the bytes that they would take. */
 const MOST_REPEATED = 32 << 20
+const MOST_PLAIN_BYTES = 1 << 16
 const [NULL, NEW, FIRST_NUMBER] = [0, 1, 2]
 const BY_NAME = 1
 
@@ -64,6 +65,8 @@ export class Graph extends KryoInput {
   readonly javaStreams = new Map<string, () => JavaValue>()
   private readonly names: KryoClass[] = []
   private nameCount = 0
+  /** By number, as earlier values had them. Most values name the same classes in the same order. */
+  private readonly spellings: Buffer[] = []
   /** By number. Undefined while it is being read. */
   private objects: (Json | undefined)[] = []
   /** For each object, its bytes and its depth once all that it refers to is spelled out. */
@@ -77,15 +80,25 @@ export class Graph extends KryoInput {
 
   value(input: Input, classes: Classes): Json {
     this.input = input
+    if (classes !== this.classes) this.spellings.length = 0
     this.classes = classes
     this.objects = []
     this.nameCount = this.repeated = this.depth = this.deepest = 0
-    this.hasCycle = this.sharesCycle = false
+    this.hasCycle = this.sharesCycle = this.hasOddNumber = false
     this.scope = undefined
     if (this.remembered.size > 0) this.remembered.clear()
     if (this.javaStreams.size > 0) this.javaStreams.clear()
     const value = this.any()
     return this.sharesCycle ? this.unfolded(value) : value
+  }
+
+  /** Whether the last value is small, and holds nothing that JSON.stringify would spell wrongly. */
+  get isPlain(): boolean {
+    return (
+      !this.hasOddNumber &&
+      this.javaStreams.size === 0 &&
+      (this.objects.length === 0 || this.weights[0] < MOST_PLAIN_BYTES)
+    )
   }
 
   /** An object behind its class. */
@@ -105,7 +118,7 @@ export class Graph extends KryoInput {
     if (code === NULL) return undefined
     if (code !== BY_NAME) return this.classes.byId(code - FIRST_NUMBER)
     const number = this.natural()
-    if (number === this.nameCount) this.names[this.nameCount++] = this.classes.byName(this.text())
+    if (number === this.nameCount) this.names[this.nameCount++] = this.namedClass(number)
     if (number < 0 || number >= this.nameCount) throw new Malformed('refers to a class that it has not named')
     return this.names[number]
   }
@@ -131,6 +144,18 @@ export class Graph extends KryoInput {
   /** Call it for what is shown but takes no bytes. */
   repeat(weight: number): void {
     if ((this.repeated += weight) > MOST_REPEATED) throw new BeyondLimit('a Kryo list of over 32 million nulls')
+  }
+
+  private namedClass(number: number): KryoClass {
+    const {input} = this
+    const {bytes, at: start} = input
+    const last = this.spellings.at(number)
+    let same = 0
+    if (last && last.length <= input.remaining) while (same < last.length && bytes[start + same] === last[same]) same++
+    if (same === last?.length) return (input.skip(same), this.names[number])
+    const type = this.classes.byName(this.text())
+    this.spellings[number] = Buffer.from(bytes.subarray(start, input.at))
+    return type
   }
 
   private recall(number: number, type: KryoClass): Json {

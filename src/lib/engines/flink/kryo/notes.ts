@@ -1,4 +1,4 @@
-const MOST_CLASSES = 20
+const MOST_CLASSES = 5
 
 /** What the user should hear of the Kryo values that were shown. Tables repeat these words, which are printed once. */
 export class KryoNotes {

@@ -11,6 +11,8 @@ export class KryoInput {
   input!: Input
   /** Of the last `flagged` number. */
   flag = false
+  /** Set once a number was not finite, or too large for a JavaScript number. */
+  hasOddNumber = false
 
   constructor(readonly version: 2 | 5) {}
 
@@ -26,13 +28,13 @@ export class KryoInput {
 
   naturalLong(): Int64 {
     const bits = this.varlong()
-    return typeof bits === 'number' ? bits : toInt64(BigInt.asIntN(64, bits))
+    return typeof bits === 'number' ? bits : this.noted(toInt64(BigInt.asIntN(64, bits)))
   }
 
   long(): Int64 {
     const bits = this.varlong()
     if (typeof bits === 'number') return bits % 2 === 0 ? bits / 2 : -(bits + 1) / 2
-    return toInt64((bits >> 1n) ^ -(bits & 1n))
+    return this.noted(toInt64((bits >> 1n) ^ -(bits & 1n)))
   }
 
   boolean(): boolean {
@@ -57,17 +59,19 @@ export class KryoInput {
 
   fixedLong(): Int64 {
     const {input} = this
-    return this.version === 2 ? input.i64() : toInt64(input.bytes.readBigInt64LE(input.skip(8)))
+    return this.noted(this.version === 2 ? input.i64() : toInt64(input.bytes.readBigInt64LE(input.skip(8))))
   }
 
   float(): number {
     const {input} = this
-    return this.version === 2 ? input.bytes.readFloatBE(input.skip(4)) : input.bytes.readFloatLE(input.skip(4))
+    const at = input.skip(4)
+    return this.noted(this.version === 2 ? input.bytes.readFloatBE(at) : input.bytes.readFloatLE(at))
   }
 
   double(): number {
     const {input} = this
-    return this.version === 2 ? input.bytes.readDoubleBE(input.skip(8)) : input.bytes.readDoubleLE(input.skip(8))
+    const at = input.skip(8)
+    return this.noted(this.version === 2 ? input.bytes.readDoubleBE(at) : input.bytes.readDoubleLE(at))
   }
 
   /** A varint whose first byte gives a bit to `flag`. */
@@ -106,8 +110,13 @@ export class KryoInput {
     return count
   }
 
-  /** The ninth byte has all eight of its bits. */
-  private varlong(): Int64 {
+  noted<Value extends Int64>(value: Value): Value {
+    if (!Number.isFinite(value)) this.hasOddNumber = true
+    return value
+  }
+
+  /** The 64 bits of a varint, as they are. The ninth byte has all eight of its bits. */
+  varlong(): Int64 {
     const {input} = this
     let low = 0
     for (let scale = 1, left = EXACT_BYTES; left > 0; scale *= 128, left--) {

@@ -38,6 +38,13 @@ export class KryoSetting {
     return false
   }
 
+  /** What to try where Kryo values hide other entries. */
+  advice(): string {
+    const {jars} = this.classes
+    if (jars.length === 0) return "Give the job's jar with --jar."
+    return `Check that ${jars.join(' or ')} has every class, and is of the version of the job that wrote this.`
+  }
+
   /** Types are compared as JSON. */
   toJSON(): unknown {
     return [this.version, ...this.classes.jars]

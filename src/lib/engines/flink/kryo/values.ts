@@ -29,7 +29,7 @@ const readLocale: Body = (graph) => localeText([graph.text(), graph.text(), grap
 
 /** Serializers that also write the subclasses of a class. */
 const INHERITED: Record<string, Body> = {
-  'java.math.BigInteger': readBigInteger,
+  'java.math.BigInteger': (graph) => graph.noted(readBigInteger(graph)),
   'java.math.BigDecimal': (graph) => decimalText(readBigInteger(graph), graph.int()),
   'java.util.Date': readDate,
   'java.util.TimeZone': readText,
@@ -72,7 +72,7 @@ const COMMON: Record<string, Body> = {
 const BY_VERSION: Record<2 | 5, Record<string, Body>> = {
   2: {
     ...COMMON,
-    'java.util.UUID': (graph) => uuidOfHalves([graph.long(), graph.long()]),
+    'java.util.UUID': readUuid2,
     'java.util.regex.Pattern': readText,
     'java.util.Locale': (graph) => {
       const locale = readJava(graph, 'locale')
@@ -82,7 +82,7 @@ const BY_VERSION: Record<2 | 5, Record<string, Body>> = {
   5: {
     ...COMMON,
     ...KRYO_5_TIMES,
-    'java.util.UUID': ({input}) => uuidText(Buffer.from(input.slice(16)).swap64()),
+    'java.util.UUID': readUuid5,
     'java.util.regex.Pattern': (graph) => [graph.text(), graph.natural()][0],
     'java.util.Locale': readLocale,
     'java.net.URL': readText,
@@ -93,12 +93,14 @@ const BY_VERSION: Record<2 | 5, Record<string, Body>> = {
   },
 }
 
+export type Spelling = (fields: JsonObject) => Json | undefined
+
 const ATOMIC = 'java.util.concurrent.atomic.Atomic'
 const ifPresent = ({isPresent, value}: JsonObject): Json | undefined => (isPresent ? value : null)
 
 /** For classes that are written field by field, but stand for something plainer. */
-export const SPELLINGS: ReadonlyMap<string, (fields: JsonObject) => Json | undefined> = new Map(
-  Object.entries<(fields: JsonObject) => Json | undefined>({
+export const SPELLINGS: ReadonlyMap<string, Spelling> = new Map(
+  Object.entries<Spelling>({
     ...TIME_SPELLINGS,
     'java.io.File': ({path}) => path,
     'java.net.URL': ({protocol, authority, file, ref}) =>
@@ -175,8 +177,19 @@ function localeText(parts: readonly unknown[]): string {
   return parts.join('_').replace(/_+$/, '')
 }
 
-function uuidOfHalves(halves: readonly Int64[]): string {
-  const bytes = Buffer.allocUnsafe(16)
-  halves.forEach((half, index) => bytes.writeBigInt64BE(BigInt(half), 8 * index))
-  return uuidText(bytes)
+const UUID = Buffer.alloc(16)
+
+function readUuid2(graph: Graph): string {
+  for (const at of [0, 8]) {
+    const bits = BigInt(graph.varlong())
+    UUID.writeBigInt64BE((bits >> 1n) ^ -(bits & 1n), at)
+  }
+  return uuidText(UUID)
+}
+
+/** Each half is little-endian. */
+function readUuid5({input}: Graph): string {
+  const start = input.skip(UUID.length)
+  for (let at = 0; at < UUID.length; at++) UUID[at] = input.bytes[start + (at ^ 7)]
+  return uuidText(UUID)
 }

@@ -1,4 +1,4 @@
-import {Input, Malformed, Opaque} from '../binary/input.js'
+import {attempt, Input, Malformed, Opaque} from '../binary/input.js'
 import {Unread} from '../types/partial.js'
 import type {KeyedRecords} from './keyed-records.js'
 
@@ -30,6 +30,8 @@ export interface GroupBytes {
   readonly mayHold: (key: Buffer) => boolean
 }
 
+const NO_FIT: Obstacle = {what: 'value', isMisfit: true}
+const UNCHECKED: Obstacle = {what: 'value', isMisfit: false}
 const HEADER_BYTES = 6
 const MOST_LAYOUTS = 16
 /** The search may read the group this many times over. */
@@ -61,7 +63,7 @@ export function layoutsOf(group: GroupBytes, allowsMisfits: boolean): Section[][
     const exact = obstacle ? [] : from(end, rest, false).map((after) => [{state, count, start, end}, ...after])
     const mayMisfit = allowsMisfits && records.holdsKryo && count > 0
     if (exact.length > 0 || !(mayMisfit || obstacle?.isMisfit === false)) return exact
-    const unread = {state, count, start, obstacle: obstacle ?? {what: 'Kryo value', isMisfit: true}}
+    const unread = {state, count, start, obstacle: obstacle ?? NO_FIT}
     const layouts: Section[][] = []
     // Classes that do not fit may have led the reading past the true end.
     const first = rest.length === 0 ? bytes.length : start + count
@@ -72,22 +74,66 @@ export function layoutsOf(group: GroupBytes, allowsMisfits: boolean): Section[][
     return layouts
   }
 
-  const layouts = from(0, expected, false)
+  const layouts = withoutStackTraces(() => from(0, expected, false))
   return stepsLeft > 0 ? layouts : []
 }
 
-/** Where each entry of a section with an obstacle starts. Undefined unless just as many places fit as it has entries. */
-export function entryStartsOf(group: GroupBytes, {state, count, start, end, obstacle}: Section): number[] | undefined {
-  if (count === 1) return [start]
-  const records = group.states[state]
-  const input = new Input(group.bytes)
-  const starts = new Set([end])
-  for (let at = end - 1; at >= start && starts.size <= count + 1; at--) {
-    if (!startsEntry(group, records, input.reset(group.bytes, at, end))) continue
-    const stop = pass(records, 1, input.reset(group.bytes, at, end))
-    if (obstacle?.isMisfit || (stop ? !stop.isMisfit : starts.has(input.at))) starts.add(at)
+/** Where each entry of a section with an obstacle starts, and where the last ends. */
+export function entryBounds(group: GroupBytes, section: Section): number[] | undefined {
+  const records = group.states[section.state]
+  const among = (keys: GroupBytes): number[] | undefined =>
+    boundsOf(group.bytes, section, (input) => {
+      const {at} = input
+      if (!startsEntry(keys, records, input)) return NO_FIT
+      input.at = at
+      return section.obstacle?.isMisfit ? UNCHECKED : pass(records, 1, input)
+    })
+  // An empty string is a key of one byte, which is often met by chance.
+  return among(group) ?? among({...group, mayHold: (key) => key.length > 1 && group.mayHold(key)})
+}
+
+/** The same for the pairs of the map that `records` has open, which are the rest of the input. */
+export function pairBounds(records: KeyedRecords, {bytes, at: start, end}: Input): number[] | undefined {
+  const {openMap} = records
+  if (!openMap) return undefined
+  const bounds = boundsOf(bytes, {start, end, count: openMap.pairsLeft}, (input) => {
+    const {at} = input
+    if (!attempt(() => records.startsHeapPair(input))) return NO_FIT
+    input.at = at
+    records.openMap = {...openMap, pairsLeft: 1}
+    return pass(records, 1, input)
+  })
+  records.openMap = openMap
+  return bounds
+}
+
+/** Undefined unless an item may start in just as many places as there are items. `read` tries one. */
+function boundsOf(
+  bytes: Buffer,
+  {start, end, count}: Pick<Section, 'start' | 'end' | 'count'>,
+  read: (input: Input) => Obstacle | undefined,
+): number[] | undefined {
+  if (count === 1) return [start, end]
+  const input = new Input(bytes)
+  const bounds = new Set([end])
+  withoutStackTraces(() => {
+    for (let at = end - 1; at >= start && bounds.size <= count + 1; at--) {
+      const obstacle = read(input.reset(bytes, at, end))
+      if (obstacle ? !obstacle.isMisfit : bounds.has(input.at)) bounds.add(at)
+    }
+  })
+  return bounds.size === count + 1 && bounds.has(start) ? [...bounds].reverse() : undefined
+}
+
+/** Most attempts end in an error, whose stack trace would be most of their cost. */
+function withoutStackTraces<T>(search: () => T): T {
+  const {stackTraceLimit} = Error
+  Error.stackTraceLimit = 0
+  try {
+    return search()
+  } finally {
+    Error.stackTraceLimit = stackTraceLimit
   }
-  return starts.size === count + 1 && starts.has(start) ? [...starts].slice(1).reverse() : undefined
 }
 
 function startsEntry({mayHold}: GroupBytes, records: KeyedRecords, input: Input): boolean {
@@ -104,7 +150,7 @@ function pass(records: KeyedRecords, count: number, input: Input): Obstacle | un
     for (let left = count; left > 0;) {
       const start = input.at
       if (records.readHeapEntry(input, false)) left--
-      if (input.at === start) throw new Malformed('has entries of no length')
+      if (input.at === start || (records.openMap?.pairsLeft ?? 0) > input.remaining) throw new Malformed('has no entry')
     }
     return undefined
   } catch (error) {
@@ -115,6 +161,6 @@ function pass(records: KeyedRecords, count: number, input: Input): Obstacle | un
 
 function obstacleOf(error: unknown): Obstacle {
   if (error instanceof Opaque) return {what: error.message, isMisfit: error instanceof Unread && error.isMisfit}
-  if (error instanceof Malformed) return {what: 'Kryo value', isMisfit: true}
+  if (error instanceof Malformed) return NO_FIT
   throw error
 }

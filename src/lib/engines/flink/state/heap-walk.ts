@@ -6,7 +6,7 @@ import type {KryoSetting} from '../kryo/setting.js'
 import {groupOfKey, keySchemeOf} from '../types/keys.js'
 import {GroupWalk} from './group-formats.js'
 import type {Header} from './header.js'
-import {entryStartsOf, layoutsOf, type GroupBytes, type Obstacle, type Section} from './heap-layout.js'
+import {entryBounds, layoutsOf, pairBounds, type GroupBytes, type Obstacle, type Section} from './heap-layout.js'
 import {kryoTypesOf} from './model.js'
 import {mayBeUnreadable} from '../types/model.js'
 
@@ -91,7 +91,7 @@ export class HeapWalk extends GroupWalk {
       yield* this.entries(held, section)
     } else {
       const blocked = first.find(({obstacle}) => obstacle)
-      this.fallShort(blocked?.state ?? bytes.readUInt16BE(), blocked?.obstacle, 'hides the rest of its key group')
+      this.hide(blocked?.state ?? bytes.readUInt16BE(), blocked?.obstacle)
     }
   }
 
@@ -103,43 +103,57 @@ export class HeapWalk extends GroupWalk {
 
   private *entries(held: GroupBytes, section: Section): Generator<RecordBatch> {
     const {state, count, start, end, obstacle} = section
+    const {key, namespace, mapKey} = this.header.schemas[state]
     const records = this.states[state]
-    const starts = obstacle && !records.holdsMaps ? entryStartsOf(held, section) : undefined
+    // Classes that do not fit leave only values to be searched for: a key read with them could be wrong.
+    const isSearchable = obstacle?.isMisfit ? !mapKey && !mayBeUnreadable(key, namespace) : obstacle !== undefined
+    const bounds = isSearchable ? entryBounds(held, section) : undefined
+    if (!bounds && obstacle?.isMisfit) return this.hide(state, obstacle)
     const input = new Input(held.bytes, start, end)
     try {
-      for (let index = 0; index < count && (starts || !obstacle?.isMisfit);) {
-        if (starts) input.reset(held.bytes, starts[index], starts[index + 1] ?? end)
-        if (records.readHeapEntry(input, true, starts !== undefined)) index++
+      for (let index = 0; index < count;) {
+        if (bounds) input.reset(held.bytes, bounds[index], bounds[index + 1])
+        const isOver = records.readHeapEntry(input, true, bounds !== undefined)
+        if (!isOver && bounds) yield* this.pairs(section, input)
+        if (isOver || bounds) index++
+        if (records.batch.full) yield records.batch.take()
+      }
+    } catch (error) {
+      if (!(error instanceof Opaque || error instanceof Malformed)) throw error
+      records.openMap = undefined
+      return this.hide(state, obstacle)
+    }
+    // Only the very last value has a certain end.
+    if (obstacle && (count > 1 || end < held.bytes.length || mapKey)) this.shortfall ??= searchedFor(obstacle)
+  }
+
+  private *pairs({state, obstacle}: Section, input: Input): Generator<RecordBatch> {
+    const records = this.states[state]
+    const bounds = pairBounds(records, input)
+    try {
+      for (let index = 0; records.openMap; index++) {
+        if (bounds) input.reset(input.bytes, bounds[index], bounds[index + 1])
+        records.readHeapEntry(input, true, bounds !== undefined)
         if (records.batch.full) yield records.batch.take()
       }
     } catch (error) {
       if (!(error instanceof Opaque)) throw error
       records.openMap = undefined
-      return this.fallShort(state, obstacle, 'hides entries that follow it')
+      this.hide(state, obstacle)
     }
-    if (obstacle && !starts) this.fallShort(state, obstacle, 'hides entries that follow it')
-    else if (obstacle && (count > 1 || end < held.bytes.length))
-      this.fallShort(state, obstacle, 'had to be searched for its end')
   }
 
-  private fallShort(state: number, obstacle: Obstacle | undefined, effect: string): void {
-    if (this.shortfall && !effect.startsWith('hides')) return
-    const {name} = this.header.schemas[state]
-    const what = obstacle?.isMisfit
-      ? 'a value that does not fit its classes'
-      : `each ${obstacle?.what ?? 'unknown value'}`
-    const jars = this.kryo?.classes.jars ?? []
-    const hint = [
-      ...(this.kryo && jars.length === 0 ? ["Give the job's jar with --jar."] : []),
-      ...(jars.length > 0 ? [`Check that ${jars.join(' or ')} is of the version of the job that wrote this.`] : []),
-      'A canonical savepoint of the job gives every value a length.',
-    ].join(' ')
-    this.shortfall = new StatectlError(
-      'PARTIAL',
-      `the heap format gives values no length, so ${what} in "${name}" ${effect}`,
-      {hint},
-    )
+  private hide(state: number, obstacle: Obstacle | undefined): void {
+    const what = obstacle?.isMisfit ? 'a value that does not fit its classes' : (obstacle?.what ?? 'a value')
+    const message = `the heap format gives values no length, so ${what} in "${this.header.schemas[state].name}" hides entries that follow it`
+    const hint = `${this.kryo?.advice() ?? ''} A canonical savepoint of the job gives every value a length.`.trim()
+    this.shortfall = new StatectlError('PARTIAL', message, {hint})
   }
+}
+
+function searchedFor(obstacle: Obstacle | undefined): StatectlError {
+  const what = obstacle?.isMisfit ? 'values that do not fit their classes' : `values that hold ${obstacle?.what}`
+  return new StatectlError('PARTIAL', `all its entries were found, but ${what} stay as $hex`)
 }
 
 function sectionHeader(state: number, count: number): Buffer {

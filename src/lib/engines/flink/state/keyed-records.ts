@@ -25,7 +25,6 @@ export class KeyedRecords {
   /** The heap entry whose map is being read. It may hold millions of pairs, so each is a step of its own. */
   openMap: {readonly key: Buffer; readonly details?: RecordDetails; pairsLeft: number} | undefined
   readonly holdsKryo: boolean
-  readonly holdsMaps: boolean
   private readonly input = new Input(EMPTY)
   private readonly readKey: Decoder
   private readonly readValue: Decoder
@@ -43,7 +42,6 @@ export class KeyedRecords {
 
   constructor({key = scalar('void'), namespace = scalar('void'), mapKey, value, stateType, hasTtl}: Schema) {
     this.holdsKryo = kryoTypesIn(key, namespace, mapKey, value).length > 0
-    this.holdsMaps = mapKey !== undefined
     this.isTimer = stateType === 'timer'
     this.isList = stateType === 'list'
     this.stampBytes = hasTtl ? TTL_STAMP_BYTES : 0
@@ -87,7 +85,7 @@ export class KeyedRecords {
 
   /**
    * Reads one entry of the heap format, or one pair of its map, and keeps it if `isWanted`. Returns whether the entry
-   * is over. Changes nothing if it throws. With `endsInput` its value, unless a map, is the rest and is not read.
+   * is over. Changes nothing if it throws. With `endsInput` the value is the rest of the input, and is not read.
    */
   readHeapEntry(input: Input, isWanted: boolean, endsInput = false): boolean {
     const {bytes} = input
@@ -99,7 +97,8 @@ export class KeyedRecords {
     if (this.openMap && this.readMapKey) {
       const {key, details} = this.openMap
       const mapKey = this.readMapKey(input)
-      const {start, end, stamp} = this.passValue(input, input.bool())
+      const isNull = input.bool()
+      const {start, end, stamp} = endsInput && !isNull ? this.passRest(input) : this.passValue(input, isNull)
       if (isWanted) this.batch.addRanges(key, 0, key.length, bytes, start, end, stamp, {...details, mapKey})
       if (--this.openMap.pairsLeft === 0) this.openMap = undefined
       return !this.openMap
@@ -134,6 +133,12 @@ export class KeyedRecords {
     return key === null || (typeof key === 'string' && key.includes('\0'))
       ? undefined
       : input.bytes.subarray(start, input.at)
+  }
+
+  /** Whether a pair of a heap map may start here. A text that reaches over another holds that one's length. */
+  startsHeapPair(input: Input): boolean {
+    const mapKey = this.readMapKey?.(input)
+    return mapKey !== null && !(typeof mapKey === 'string' && /\p{Cc}/u.test(mapKey)) && input.u8() <= 1
   }
 
   /** A key and a namespace, and then whatever `timeOf` reads. */

@@ -4,9 +4,10 @@ import {sum} from '../../../model/quantities.js'
 import type {RecordBatch} from '../../../model/records.js'
 import {spanFinder, type Span} from '../binary/blocks.js'
 import {blame, Input, Malformed, Opaque} from '../binary/input.js'
+import {requireFit} from '../kryo/decoder.js'
 import type {OperatorHandle} from '../metadata/model.js'
 import {decoderOf} from '../types/decoders.js'
-import {scalar} from '../types/model.js'
+import {kryoTypesIn, scalar} from '../types/model.js'
 import type {Headers} from './header.js'
 import type {Part, Schema, Source} from './model.js'
 import {keylessBatches, privateSource, readSpans} from './raw-source.js'
@@ -52,9 +53,15 @@ async function* broadcastBatches(
   address: string,
 ): AsyncGenerator<RecordBatch> {
   const [readKey, readValue, readLastValue] = [decoderOf(key), decoderOf(value), decoderOf(value, true)]
+  const kryo = kryoTypesIn(key, value).at(0)?.setting
   const batch = new BatchBuilder()
   try {
     for await (const bytes of maps) {
+      requireFit(kryo, () => {
+        const trial = new Input(bytes)
+        trial.list(() => void [readKey(trial), readValue(trial)])
+        trial.expectEnd()
+      })
       const input = new Input(bytes)
       const count = input.i32()
       input.at = input.skip(count)
@@ -74,7 +81,7 @@ async function* broadcastBatches(
       'PARTIAL',
       `broadcast entries have no length, so the first ${error.message} hides the rest`,
       {
-        hint: "Flink's State Processor API can read them, given the job's classes.",
+        hint: kryo?.advice() ?? "Flink's State Processor API can read them, given the job's classes.",
       },
     )
   } finally {

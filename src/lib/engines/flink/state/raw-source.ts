@@ -7,6 +7,7 @@ import type {RecordBatch} from '../../../model/records.js'
 import {BlockReader, type Span} from '../binary/blocks.js'
 import {Feed} from '../binary/feed.js'
 import {Input, Opaque} from '../binary/input.js'
+import {requireFit} from '../kryo/decoder.js'
 import type {KryoSetting} from '../kryo/setting.js'
 import type {GroupsHandle, Stream} from '../metadata/model.js'
 import {opaque} from '../types/model.js'
@@ -102,16 +103,27 @@ class TimerWalk {
   ) {}
 
   *group(bytes: Buffer): Generator<RecordBatch> {
-    const input = new Input(bytes)
     try {
-      input.skip(TIMERS_START.length)
-      input.list(() => this.service(input))
-      input.expectEnd()
+      // Classes from a jar may be the wrong ones.
+      const {kryo, wanted} = this
+      if (kryo.classes.jars.length === 0) this.services(bytes)
+      else if (wanted === undefined) requireFit(kryo, () => this.services(bytes))
+      else {
+        requireFit(kryo, () => new TimerWalk(kryo).services(bytes))
+        this.services(bytes)
+      }
     } catch (error) {
       if (!(error instanceof Opaque)) throw error
       this.obstacle ??= error.message
     }
     for (const {records} of this.queues.values()) if (records.batch.count > 0) yield records.batch.take()
+  }
+
+  private services(bytes: Buffer): void {
+    const input = new Input(bytes)
+    input.skip(TIMERS_START.length)
+    input.list(() => this.service(input))
+    input.expectEnd()
   }
 
   private service(input: Input): void {

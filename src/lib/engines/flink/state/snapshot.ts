@@ -42,7 +42,7 @@ export async function openSnapshot(
   options: Omit<OpenOptions, 'openTree'> = {},
 ): Promise<Snapshot> {
   const {uids = [], knownNames = [], plans = [], wants} = options
-  const classes = await ClassPath.open(options.jars)
+  const classes = await ClassPath.open(options.jars, options.memo)
   const uidsById = recoverUids(metadata, [...uids, ...knownNames], classes)
   const {names, warnings} = await nameOperators(metadata.operators, {uidsById, plans, location})
   const manner = {namesInData: plans.length > 0, isRemote: streams.metadata.storage.remote}

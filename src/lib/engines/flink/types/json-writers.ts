@@ -2,6 +2,7 @@ import type {JsonOutput} from '../../../model/codec.js'
 import {stringifyJson, type Int64} from '../../../model/json.js'
 import type {Input} from '../binary/input.js'
 import {eachCounted, type ListLayout} from '../binary/lists.js'
+import {kryoPrinter} from '../kryo/decoder.js'
 import {decoderOf, POJO, TTL_STAMP_BYTES} from './decoders.js'
 import {isScalar, type DataType, type PojoType} from './model.js'
 
@@ -20,6 +21,10 @@ export function jsonWriterOf(type: DataType): JsonWriter {
   if (isScalar(type, 'long')) return (input, output) => writeInteger(input.i64(), output)
   if (isScalar(type, 'string')) return stringWriter(general)
   if (type.kind === 'pojo' && type.fields.length > 0) return pojoWriter(type, general)
+  if (type.kind === 'kryo') {
+    const print = kryoPrinter(type)
+    return (input, output) => output.text(print(input))
+  }
   if (type.kind === 'list') return listWriter(type.element, eachCounted)
   if (type.kind === 'ttl') {
     const write = jsonWriterOf(type.element)

@@ -1,6 +1,6 @@
 import {isUtf8} from 'node:buffer'
 import {decimalText, shortestFloat} from '../../../bytes/numbers.js'
-import {dateTimeText, DAY} from '../../../bytes/times.js'
+import {dateTimeText, DAY, fractionText, padded} from '../../../bytes/times.js'
 import {compareText} from '../../../model/collections.js'
 import {countItem, requireHeap, TooLarge} from '../../../model/heap.js'
 import {stringifyJson, undecoded, type Int64, type Json, type JsonObject} from '../../../model/json.js'
@@ -10,6 +10,11 @@ const LAST_DATE = 8.64e15
 // Past this V8 renumbers an object's fields for each one that is added.
 const MOST_MAP_ENTRIES = 8_000_000
 const SORTED_ITEM_BYTES = 200
+const TWO_DIGITS = Array.from({length: 60}, (_, number) => padded(number, 2))
+const MOST_DATES = 1 << 14
+
+/** By day since 1970. A Date takes longer to print itself than most values take to decode. */
+const dates = new Map<number, string>()
 
 /** Only the smallest floats, of less than full precision, would get fewer digits without the least. */
 export function float(value: number): number {
@@ -24,15 +29,26 @@ export function utf8Text(bytes: Buffer): Json {
 
 /** ISO 8601 with no zone, to the nanosecond. A time beyond any calendar is its count of milliseconds. */
 export function dateTime(milliseconds: Int64, nanosOfMillisecond = 0): string {
-  if (typeof milliseconds !== 'number' || Math.abs(milliseconds) > LAST_DATE) {
+  if (!isInCalendar(milliseconds)) {
     return `${decimalText(BigInt(milliseconds) * 1_000_000n + BigInt(nanosOfMillisecond), 6)}ms`
   }
-  return dateTimeText(milliseconds, nanosOfMillisecond)
+  const day = Math.floor(milliseconds / DAY)
+  if (dates.size > MOST_DATES) dates.clear()
+  let date = dates.get(day)
+  if (date === undefined) dates.set(day, (date = dateTimeText(day * DAY).slice(0, -'00:00:00'.length)))
+  const ofDay = milliseconds - day * DAY
+  const seconds = Math.floor(ofDay / 1000)
+  const clock = `${TWO_DIGITS[Math.floor(seconds / 3600)]}:${TWO_DIGITS[Math.floor(seconds / 60) % 60]}:${TWO_DIGITS[seconds % 60]}`
+  return date + clock + fractionText((ofDay % 1000) * 1e6 + nanosOfMillisecond)
 }
 
 export function instant(milliseconds: Int64, nanosOfMillisecond = 0): string {
   const text = dateTime(milliseconds, nanosOfMillisecond)
-  return text.endsWith('ms') ? text : `${text}Z`
+  return isInCalendar(milliseconds) ? `${text}Z` : text
+}
+
+function isInCalendar(milliseconds: Int64): milliseconds is number {
+  return typeof milliseconds === 'number' && Math.abs(milliseconds) <= LAST_DATE
 }
 
 export function dateOfDays(days: number): string {
@@ -44,9 +60,16 @@ export function timeOfDay(milliseconds: number): string {
   return dateTime(milliseconds).split('T')[1]
 }
 
+const UUID_TEXT = Buffer.from('00000000-0000-0000-0000-000000000000')
+const HEX_DIGITS = Buffer.from('0123456789abcdef')
+
 export function uuidText(bytes: Buffer): string {
-  const hex = bytes.toString('hex')
-  return `${hex.slice(0, 8)}-${hex.slice(8, 12)}-${hex.slice(12, 16)}-${hex.slice(16, 20)}-${hex.slice(20)}`
+  for (let index = 0, at = 0; index < 16; index++) {
+    if (index >= 4 && index <= 10 && index % 2 === 0) at++
+    UUID_TEXT[at++] = HEX_DIGITS[bytes[index] >> 4]
+    UUID_TEXT[at++] = HEX_DIGITS[bytes[index] & 0xf]
+  }
+  return UUID_TEXT.toString('latin1')
 }
 
 /** Sorted, because equal maps are written in whatever order their hash tables had. */

@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict'
 import {createReadStream, rmSync} from 'node:fs'
-import {join} from 'node:path'
+import {open} from 'node:fs/promises'
+import {delimiter, join} from 'node:path'
 import {classPathOf, jvmOptions, RELEASES, runFlink} from '../../test/interop/flink/flink.js'
+import {outputOf, startJvm} from '../../test/interop/kafka/java.js'
 import {statectl} from '../support/bench.js'
 import {cached} from '../support/datasets.js'
 
@@ -12,34 +14,48 @@ const MOST_KEYS = 1_000_000
 export default async function (bench) {
   const keys = Math.min(bench.records, MOST_KEYS)
   const work = join(bench.scratch, 'flink')
-  const root = await cached(`flink-savepoint-${keys}`, (directory) =>
-    runFlink(RELEASE, work, ['savepoint', keys, directory], ['-Xmx1g']),
-  )
-  const savepoint = (
-    await bench.measure(statectl('checkpoints', 'ls', root, '--latest'), {capture: true})
-  ).stdout.trim()
+  const classPath = await classPathOf(RELEASE)
+  const java = ['java', ...jvmOptions(work), '-cp', classPath]
   const output = join(bench.scratch, 'state.ndjson')
-  const peer = [
-    'java',
-    ...jvmOptions(work),
-    '-cp',
-    await classPathOf(RELEASE),
-    'shop.Scan',
-    savepoint,
-    'hashmap',
-    'ndjson',
-  ]
   const writingEveryKey = async (command) => {
     const result = await bench.measure(command)
     assert.equal(await linesOf(output), keys)
+    const start = Buffer.alloc(1000)
+    await open(output).then((file) => file.read(start).finally(() => file.close()))
+    assert.doesNotMatch(start.toString(), /\$hex/)
     rmSync(output)
     return result
   }
-  await bench.compare(`export of a savepoint with ${keys} POJOs against the State Processor API`, {
-    ours: () => writingEveryKey(statectl('export', savepoint, output, '--store', 'customers/profile')),
-    peer: () => writingEveryKey(['sh', '-c', 'exec "$@" > "$0"', output, ...peer]),
+  const compare = async (what, root, {flags, peer, atMost}) => {
+    const listed = await bench.measure(statectl('checkpoints', 'ls', root, '--latest'), {capture: true})
+    const savepoint = listed.stdout.trim()
+    await bench.compare(`export of a savepoint with ${keys} ${what} against the State Processor API`, {
+      ours: () => writingEveryKey(statectl('export', savepoint, output, '--store', 'customers/profile', ...flags)),
+      peer: () => writingEveryKey(['sh', '-c', 'exec "$@" > "$0"', output, ...java, ...peer(savepoint)]),
+      atMost,
+      megabytesAtMost: 300,
+    })
+  }
+
+  const pojos = await cached(`flink-savepoint-${keys}`, (directory) =>
+    runFlink(RELEASE, work, ['savepoint', keys, directory], ['-Xmx1g']),
+  )
+  await compare('POJOs', pojos, {
+    flags: [],
+    peer: (savepoint) => ['shop.Scan', savepoint, 'hashmap', 'ndjson'],
     atMost: 0.2,
-    megabytesAtMost: 300,
+  })
+
+  const kryo = await cached(`flink-kryo-savepoint-${keys}`, (directory) =>
+    outputOf(
+      startJvm(classPath, ['-Xmx1g', ...jvmOptions(work), 'shop.KryoScan', 'write', String(keys), directory]),
+      'KryoScan',
+    ),
+  )
+  await compare('Kryo values', kryo, {
+    flags: ['--jar', classPath.split(delimiter)[0]],
+    peer: (savepoint) => ['shop.KryoScan', 'read', savepoint],
+    atMost: 0.3,
   })
 }
 

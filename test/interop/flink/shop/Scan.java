@@ -20,7 +20,7 @@ import org.apache.flink.util.Collector;
 /** Reads a savepoint of the "savepoint" command with the State Processor API, for timing: DIR BACKEND count|ndjson. */
 public final class Scan extends KeyedStateReaderFunction<String, Long> {
     private static final java.util.concurrent.atomic.LongAdder KEYS = new java.util.concurrent.atomic.LongAdder();
-    private static final Writer OUT = new BufferedWriter(new OutputStreamWriter(new FileOutputStream(FileDescriptor.out), StandardCharsets.UTF_8), 1 << 16);
+    static final Writer OUT = new BufferedWriter(new OutputStreamWriter(new FileOutputStream(FileDescriptor.out), StandardCharsets.UTF_8), 1 << 16);
 
     private final boolean print;
     private transient ValueState<Shop.Profile> profile;
@@ -44,14 +44,17 @@ public final class Scan extends KeyedStateReaderFunction<String, Long> {
                 + ",\"referrer\":" + p.referrer + "}}\n");
     }
 
-    public static void main(String[] args) throws Exception {
+    public static void main(String[] args) throws Exception { run(args[0], args[1], new Scan(args[2].equals("ndjson"))); }
+
+    /** Ends the process. */
+    static void run(String savepoint, String backend, KeyedStateReaderFunction<String, Long> reader) throws Exception {
         StreamExecutionEnvironment env = StreamExecutionEnvironment.createLocalEnvironment(2, Configuration.fromMap(Map.of(
                 "rest.address", "127.0.0.1", "rest.bind-address", "127.0.0.1", "jobmanager.bind-host", "127.0.0.1",
                 "taskmanager.host", "127.0.0.1", "taskmanager.bind-host", "127.0.0.1", "io.tmp.dirs", System.getProperty("java.io.tmpdir"),
-                "state.backend.type", args[1])));
+                "state.backend.type", backend)));
         env.setRuntimeMode(RuntimeExecutionMode.BATCH);
-        SavepointReader.read(env, "file://" + Path.of(args[0]).toAbsolutePath())
-                .readKeyedState(OperatorIdentifier.forUid("customers"), new Scan(args[2].equals("ndjson")), Types.STRING, Types.LONG)
+        SavepointReader.read(env, "file://" + Path.of(savepoint).toAbsolutePath())
+                .readKeyedState(OperatorIdentifier.forUid("customers"), reader, Types.STRING, Types.LONG)
                 .sinkTo(new DiscardingSink<>());
         env.execute();
         OUT.flush();

@@ -67,7 +67,7 @@ export function taggedCodec(codecs: readonly Codec[]): Codec {
     name: codecs[0].name,
     family: 'format',
     type: ANY,
-    notes: codecs.some((codec) => codec.notes) ? () => codecs.flatMap((codec) => codec.notes?.() ?? []) : undefined,
+    notes: codecs.some((codec) => codec.notes !== undefined) ? () => codecs.flatMap((codec) => codec.notes?.() ?? []) : undefined,
     decode(bytes) {
       const untagged = bytes.subarray(2)
       const value = bytes.length < 2 ? undefined : codecs[bytes.readUInt16BE()]?.decode(untagged)

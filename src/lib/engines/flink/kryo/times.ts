@@ -21,7 +21,7 @@ export const TIME_SPELLINGS: Record<string, (fields: JsonObject) => string> = {
   'java.time.OffsetDateTime': ({dateTime, offset}) => withOffset(text(dateTime), text(offset)),
   'java.time.OffsetTime': ({time, offset}) => withOffset(text(time), text(offset)),
   'java.time.Period': ({years, months, days}) => periodText([years, months, days] as number[]),
-  'java.time.Year': ({year}) => String(year as number),
+  'java.time.Year': ({year}) => `${year as number}`,
   'java.time.YearMonth': ({year, month}) => dateText(year as number, month as number, 1).slice(0, -3),
   'java.time.ZoneOffset': ({totalSeconds}) => offsetText(totalSeconds as number),
   'java.time.ZoneRegion': ({id}) => text(id),

@@ -88,7 +88,7 @@ export function toTheEnd(type: DataType, read: Decoder): Decoder {
       return read(input)
     } catch (error) {
       if (!(error instanceof Unread)) throw error
-      if (error.isMisfit) throw error.cause ?? MISFIT
+      if (error.isMisfit) throw error.cause instanceof Malformed ? error.cause : MISFIT
       input.at = input.end
       return error.show()
     }
@@ -97,7 +97,7 @@ export function toTheEnd(type: DataType, read: Decoder): Decoder {
   return (input) => {
     const start = input.at
     let value: Json = null
-    let failure: unknown
+    let failure: Malformed | undefined
     const fits = (): boolean => {
       try {
         input.at = start

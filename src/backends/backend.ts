@@ -99,7 +99,7 @@ export function limitAfter(limit: number, bytes: number): number {
 /** The same as `pagesOf`, in batches that are never empty, and safe on a damaged file. */
 export function* batchesOf(source: BatchSource, space: number, range: BackendRange = {}): Generator<RecordBatch> {
   const packed = range.reverse ? undefined : source.batches?.(space, range)
-  if (packed) return yield* packed
+  if (packed) return void (yield* packed)
   source.check?.(space, range)
   for (const page of pagesOf(source, space, range)) if (page.length > 0) yield batchOf(page)
 }

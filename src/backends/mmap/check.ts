@@ -111,9 +111,10 @@ export class PageChecker {
   }
 
   private *leavesBelow(number: number, depth: number, bounds: BackendRange): Generator<number> {
-    if (depth === 1) return yield number
-    for (const child of childrenOf(this.readNodes(number, depth), bounds, 0))
-      yield* this.leavesBelow(child, depth - 1, bounds)
+    if (depth === 1) yield number
+    else
+      for (const child of childrenOf(this.readNodes(number, depth), bounds, 0))
+        yield* this.leavesBelow(child, depth - 1, bounds)
   }
 
   private readNodes(number: number, depth: number, into?: Buffer): Page {

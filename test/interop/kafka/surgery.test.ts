@@ -1,7 +1,7 @@
 // Renames and backups of Ledger, judged by what the application then restores and answers.
 import {writeFileSync} from 'node:fs'
 import {join} from 'node:path'
-import {afterAll, beforeAll, expect, it, onTestFinished} from 'vitest'
+import {afterAll, beforeAll, describe, expect, it} from 'vitest'
 import {connect} from '../../../src/lib/broker/connect.js'
 import {silentContext} from '../../../src/lib/model/context.js'
 import {statectl, succeed} from '../../support/cli.js'
@@ -119,12 +119,12 @@ async function renumber(ledger, {answers, current, behind}) {
   await succeed(['diff', current, '--changelog', ...atBroker])
 }
 
-it.each(LEDGER_RELEASES)(
-  'Kafka Streams %s replays nothing that it holds, after a restore of a backup made under load and after a rename',
-  async (release) => {
-    const host = await startLedgerHost(broker, release)
-    onTestFinished(() => host.kill())
-    // With three partitions, a store never gets a record in one of them, and exactly-once must not wipe that task.
+describe.each(LEDGER_RELEASES)('Kafka Streams %s', (release) => {
+  let host
+  beforeAll(async () => void (host = await startLedgerHost(broker, release)))
+  afterAll(() => host?.kill())
+
+  it('replays nothing that it holds, after a restore of a backup made under load and after a rename', async () => {
     const runs = Object.entries({[AT_LEAST_ONCE]: 2, [EXACTLY_ONCE]: 3}).map(async ([guarantee, partitions]) => {
       const ledger = await host.create(`${guarantee}-${release}`, guarantee, scratchDirectory(), {partitions})
       await ledger.feed(300)
@@ -134,6 +134,30 @@ it.each(LEDGER_RELEASES)(
     })
     await Promise.allSettled(runs)
     await Promise.all(runs)
-  },
-  900_000,
-)
+  }, 900_000)
+
+  it('does not wipe a restored task under exactly-once because one of its changelogs is empty', async () => {
+    const ledger = await host.create(`sparse-${release}`, EXACTLY_ONCE, scratchDirectory())
+    const records = ledger.model.next(60, 20_000)
+    const shipment = records.find(({topic}) => topic === 'shipments')
+    await ledger.send(records.filter((record) => record.topic !== 'shipments' || record === shipment))
+    await ledger.start()
+    await ledger.drain()
+    const answers = lines(await ledger.answers())
+    await ledger.stop()
+    const [root, stateDir] = [scratchDirectory(), scratchDirectory()]
+    await succeed([
+      'checkpoints',
+      'create',
+      `kafka://${broker.bootstrap}/${ledger.id}`,
+      root,
+      '--like',
+      ledger.stateDir,
+    ])
+    await succeed(['checkpoints', 'restore', root, stateDir])
+    const {tables} = await open(stateDir, {stores: [OLD.joinOther]})
+    expect(tables.map(({offsets}) => offsets[0].offset).sort()).toEqual([-4, 0])
+    await expectStart(ledger, {stateDir}, {}, answers)
+    await ledger.stop()
+  })
+})

@@ -217,24 +217,29 @@ describe('a lookup', () => {
   })
 })
 
-it.each(['orders-per-hour', 'visits'])('diff --changelog finds what differs in %s', async (store) => {
-  const state = join(scratchDirectory(), 'shop')
-  cpSync(fixture('kafka-streams', 'shop', 'shop'), state, {recursive: true})
-  const [table] = (await open(state, {stores: [store], partition: 0})).tables
-  const log: Slot[] = (await recordsOf(table)).map(({key, value, timestamp, windowStart, sessionStart, sessionEnd}) => {
-    const whole = windowStart
-      ? windowKey(key, Number(windowStart))
-      : sessionKey(key, Number(sessionStart), Number(sessionEnd))
-    return write(whole, value, Number(timestamp ?? T0))
-  })
-  const topic = `shop-${store}-changelog`
-  writeFileSync(join(state, table.facts!.task as string, '.checkpoint'), `0\n1\n${topic} 0 ${log.length - 1}\n`)
-  const request = {allVersions: false, codecs: {}, limit: 0, onRows() {}}
-  const broker = fakeBroker({[`${topic}:0`]: log})
-  const compare = () => diffChangelog(state, {stores: [store], partition: 0}, broker, request, recordingContext())
-  expect(await compare()).toMatchObject({different: false, notCheckable: 0})
-  const [a, b, c] = log as Write[]
-  log.splice(0, 3, {...a, value: 'other'}, {...b, value: null}, {...c, value: 'overwritten'})
-  log.push(c)
-  expect(await compare()).toMatchObject({added: 0, removed: 1, changed: 1, notCheckable: 1})
-})
+it.each(['orders-per-hour', 'visits', 'paid-this-join-store'])(
+  'diff --changelog finds what differs in %s',
+  async (store) => {
+    const state = join(scratchDirectory(), 'shop')
+    cpSync(fixture('kafka-streams', 'shop', 'shop'), state, {recursive: true})
+    const [table] = (await open(state, {stores: [store], partition: 0})).tables
+    const log: Slot[] = (await recordsOf(table)).map(
+      ({key, value, timestamp, windowStart, seq, sessionStart, sessionEnd}) => {
+        const whole = windowStart
+          ? windowKey(key, Number(windowStart), seq && seq + 1)
+          : sessionKey(key, Number(sessionStart), Number(sessionEnd))
+        return write(whole, value, Number(timestamp ?? T0))
+      },
+    )
+    const topic = `shop-${store}-changelog`
+    writeFileSync(join(state, table.facts!.task as string, '.checkpoint'), `0\n1\n${topic} 0 ${log.length - 1}\n`)
+    const request = {allVersions: false, codecs: {}, limit: 0, onRows() {}}
+    const broker = fakeBroker({[`${topic}:0`]: log})
+    const compare = () => diffChangelog(state, {stores: [store], partition: 0}, broker, request, recordingContext())
+    expect(await compare()).toMatchObject({different: false, notCheckable: 0})
+    const [a, b, c] = log as Write[]
+    log.splice(0, 3, {...a, value: 'other'}, {...b, value: null}, {...c, value: 'overwritten'})
+    log.push(c)
+    expect(await compare()).toMatchObject({added: 0, removed: 1, changed: 1, notCheckable: 1})
+  },
+)

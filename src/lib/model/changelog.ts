@@ -129,7 +129,9 @@ export interface Broker {
 
 /** A table as its changelog has it, to compare the stored one with. */
 export interface Replay {
-  readonly table: ReadableTable
+  /** Both with only what can be compared. */
+  readonly stored: ReadableTable
+  readonly replayed: ReadableTable
   /** What it means that the stored row, `before`, and the replayed one differ. */
   judge(rows: {before?: StateRecord; after?: StateRecord}): 'different' | 'not-checkable' | 'expired'
   close(): void

@@ -29,12 +29,16 @@ function comparable(rows: readonly Record<string, unknown>[]) {
   return rows.map((row) => JSON.stringify(row, fields)).sort()
 }
 
-async function expectAnswers(ledger: Ledger, address: string) {
+/** `repeated` counts the rows that the application has more than once, and the changelog once. */
+async function expectAnswers(ledger: Ledger, address: string, {mayRepeat = false} = {}) {
   await ledger.drain()
   const [answers, scan] = await Promise.all([ledger.answers(), succeed(['scan', address, ...HEX, ...NDJSON])])
   expect(new Set(answers.map(({store}) => store)).size).toBe(13)
-  expect(comparable(scan.rows)).toEqual(comparable(answers))
-  return {answers, stderr: scan.stderr}
+  const [ours, theirs] = [comparable(scan.rows), comparable(answers)]
+  const onlyIn = (some: string[], others: string[]) => some.filter((row) => !others.includes(row)).slice(0, 5)
+  expect([onlyIn(ours, theirs), onlyIn(theirs, ours)]).toEqual([[], []])
+  if (!mayRepeat) expect(ours).toHaveLength(theirs.length)
+  return {stderr: scan.stderr, repeated: theirs.length - ours.length}
 }
 
 /** Runs a command that statectl printed. */
@@ -101,21 +105,21 @@ describe('with a log that nothing cleans', () => {
     )
     await ledger.stop()
     await runPrinted(purge.json.undo)
-    await ledger.start()
+    // A cache would go on answering with windows that have expired.
+    await ledger.start({config: {'statestore.cache.max.bytes': 0}})
     expect(comparable(await ledger.answers())).toEqual(comparable(before))
 
     await ledger.feed(150, {stepMs: 30 * MINUTE})
-    expect((await expectAnswers(ledger, address)).stderr).toContain('--expired shows them')
+    // After the crash, 3.9 replays the whole log over the files. A join side then has some rows twice, since a null input
+    // moves the sequence number in the changelog and not the one on disk.
+    const mayRepeat = release === LEDGER_RELEASES[0] && guarantee === AT_LEAST_ONCE
+    const {stderr, repeated} = await expectAnswers(ledger, address, {mayRepeat})
+    expect(stderr).toContain('--expired shows them')
     await ledger.stop()
-    const diff = await succeed([
-      'diff',
-      ledger.stateDir,
-      '--changelog',
-      '--bootstrap-server',
-      broker.bootstrap,
-      '--json',
-    ])
-    expect(new Set(diff.json.tables.map(({store}) => store)).size).toBe(11)
+    const live = ['--bootstrap-server', broker.bootstrap]
+    const {json} = await statectl(['diff', ledger.stateDir, '--changelog', '--summary', '--json', ...live])
+    expect(json).toMatchObject({added: 0, removed: repeated, changed: 0, notCheckable: 0})
+    expect(new Set(json.tables.map(({store}) => store)).size).toBe(11)
   })
 
   it('warns of the left side of a foreign-key join only, and prints an undo that works', async () => {

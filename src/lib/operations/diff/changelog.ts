@@ -108,7 +108,7 @@ class Comparison {
     const progress = this.context.progress(`Comparing ${tableName(table)}`, 'records')
     let used: RowDecoder | undefined
     const decoderOf = async (): Promise<RowDecoder> => (used ??= new RowDecoder(table, await this.choice.of(table)))
-    const [before, after] = [table, replay.table].map((side) => ({table: side, decoder: decoderOf}))
+    const [before, after] = [replay.stored, replay.replayed].map((side) => ({table: side, decoder: decoderOf}))
     for await (const all of compareTables(before, after, {allVersions: false, progress})) {
       this.context.signal.throwIfAborted()
       const verdicts = groupBy(all, (difference) => replay.judge(difference))

@@ -4,6 +4,7 @@ import {partitionName, type ChangelogPosition, type LogRecords, type Replay} fro
 import type {RecordBatch, RecordDetails} from '../../../model/records.js'
 import {tableName, type TableInfo} from '../../../model/table.js'
 import type {OpenStore} from '../store.js'
+import {scanStore} from '../table.js'
 import {Fold} from './fold.js'
 import {judgeFormat, type LogFormat} from './format.js'
 import {readSpan, type Reader} from './log.js'
@@ -37,7 +38,8 @@ export async function replayOf(info: TableInfo, store: OpenStore, reader: Reader
   // The topic's settings may overstate the retention, and a store drops a segment whole.
   const oldestSegment = format.keys ? (store.segments.at(0)?.start ?? 0) : 0
   return {
-    table: {...info, state: 'readable', scan: () => comparable(fold.batches(), trust)},
+    stored: {...info, state: 'readable', scan: () => comparable(scanStore(store, {}), true)},
+    replayed: {...info, state: 'readable', scan: () => comparable(fold.batches(), trust.times)},
     judge({before, after}) {
       const {windowStart, sessionEnd} = (before ?? after)!
       const time = Number(windowStart ?? sessionEnd ?? 0)
@@ -89,12 +91,12 @@ async function read(
   if (later.hasGaps) trust.absenceFrom = Infinity
 }
 
-/** With no headers, since a changelog may have some that the store does not keep. */
-async function* comparable(batches: AsyncIterable<RecordBatch>, trust: Trust): AsyncGenerator<RecordBatch> {
+/** A changelog may have headers that the store does not keep, and numbers duplicates with a counter of its own. */
+async function* comparable(batches: AsyncIterable<RecordBatch>, hasTrueTimes: boolean): AsyncGenerator<RecordBatch> {
   const bare = (details?: RecordDetails): RecordDetails | undefined =>
-    details?.headers ? {...details, headers: undefined} : details
+    details?.headers || details?.seq ? {...details, headers: undefined, seq: undefined} : details
   for await (const batch of batches) {
-    const timestamps = trust.times ? batch.timestamps : batch.timestamps?.map(() => null)
+    const timestamps = hasTrueTimes ? batch.timestamps : batch.timestamps?.map(() => null)
     yield {...batch, timestamps, details: batch.details?.map(bare)}
   }
 }

@@ -4,6 +4,7 @@ import {withBroker} from '../lib/operations/open/broker.js'
 import {BaseCommand} from '../lib/ui/base-command.js'
 import {brokerFlags, brokerOptions} from '../lib/ui/broker-flags.js'
 import {accessFlags, locationArg} from '../lib/ui/flags.js'
+import {codecFlags, codecSettings} from '../lib/ui/record-flags.js'
 import {diagnosisView} from '../lib/ui/views/findings.js'
 
 export default class Doctor extends BaseCommand<typeof Doctor> {
@@ -18,12 +19,14 @@ Exits 1 on any finding of severity "error". Thresholds come from statectl.config
   static override args = {location: locationArg}
   static override flags = {
     quick: Flags.boolean({summary: 'Read only metadata, and so miss damage inside data files'}),
+    ...codecFlags,
     ...brokerFlags,
     ...accessFlags,
   }
 
   protected async execute(): Promise<void> {
-    const options = {thresholds: thresholdsOf(this.configFile), quick: this.flags.quick}
+    const codecs = codecSettings(this.flags, this.configFile)
+    const options = {thresholds: thresholdsOf(this.configFile), quick: this.flags.quick, codecs}
     const diagnosis = await withBroker(brokerOptions(this.flags, this.configFile), this.context, (broker) =>
       diagnose(this.args.location, this.access, {...options, broker}, this.context),
     )

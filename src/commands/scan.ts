@@ -3,7 +3,7 @@ import {scan} from '../lib/operations/records/lookups.js'
 import {locationArg, shardFlag} from '../lib/ui/flags.js'
 import {RecordCommand} from '../lib/ui/record-command.js'
 import {codecSettings, queryFlags} from '../lib/ui/record-flags.js'
-import {recordsView} from '../lib/ui/views/records.js'
+import {recordsView, undecodableView} from '../lib/ui/views/records.js'
 
 export default class Scan extends RecordCommand<typeof Scan> {
   static override summary = 'Print records, all of them or a range of keys or times'
@@ -13,6 +13,7 @@ A time range picks windows by their start, sessions and versions by overlap, and
     'statectl scan fixtures/kafka-streams/shop --store customers --prefix c-1 --limit 5',
     'statectl scan fixtures/kafka-streams/shop --store orders-per-hour --since 2026-01-02 --until 2026-01-03',
     'statectl scan fixtures/kafka-streams/shop --store prices --all-versions --format ndjson',
+    'statectl scan fixtures/kafka-streams/shop --store customers --undecodable',
   ]
   static override args = {location: locationArg}
   static override flags = {
@@ -22,6 +23,7 @@ A time range picks windows by their start, sessions and versions by overlap, and
     prefix: Flags.string({summary: 'Only keys that start with this', helpValue: 'KEY'}),
     reverse: Flags.boolean({summary: 'In descending order'}),
     'all-versions': Flags.boolean({summary: 'Earlier versions too, for versioned stores'}),
+    undecodable: Flags.boolean({summary: 'Only records whose key or value does not fit its codec'}),
     shard: shardFlag,
     ...queryFlags,
   }
@@ -30,7 +32,8 @@ A time range picks windows by their start, sessions and versions by overlap, and
     const {flags, limit} = this
     const codecs = codecSettings(flags, this.configFile)
     const query = {...flags, allVersions: flags['all-versions'], atLeast: flags['at-least'], limit, codecs}
-    const count = await this.printRecords(scan(this.args.location, this.access, query, this.context), recordsView)
+    const view = flags.undecodable ? undecodableView : recordsView
+    const count = await this.printRecords(scan(this.args.location, this.access, query, this.context), view)
     if (count === 0 && this.format === 'table' && this.context.failures.length === 0)
       this.context.note(this.context.isBehind ? 'No records in the files match.' : 'No records match.')
   }

@@ -147,7 +147,7 @@ describe('output', () => {
     const {text, said} = await run([table], {codecs: {value: 'json'}})
     expect(text).toContain('"value":{ "n": 12345678901234567890.0 },"timestamp":4611686018427387904}\n')
     expect(text).toContain('"value":{"$hex":"ff"},"timestamp":null}\n')
-    expect(said).toContain('store[0]: 1 value did not decode as json; shown as $hex.')
+    expect(said.join('\n')).toContain('store[0]: 1 value did not decode as json; shown as $hex. Key: ')
   })
 
   it('goes on to the next table after one that fails', async () => {

@@ -2,21 +2,22 @@ import {LagMeter, RANGES_ONLY} from '../broker/lag.js'
 import type {Finding} from '../model/examine.js'
 import type {Broker} from '../model/changelog.js'
 import type {CheckpointRoot} from '../model/checkpoint.js'
-import {groupBy, mapConcurrently} from '../model/collections.js'
+import {groupBy} from '../model/collections.js'
 import {type Context, contextWith} from '../model/context.js'
 import {hasCode, survivable} from '../model/errors.js'
 import {formatBytes, plural} from '../model/quantities.js'
 import {commandLine} from '../model/shell.js'
 import type {Snapshot} from '../model/snapshot.js'
-import {estimateTable, scanTable} from '../model/table.js'
 import {formatDuration} from '../bytes/times.js'
 import {planPrune} from '../operations/checkpoints/prune-plan.js'
 import {verifyCheckpoints} from '../operations/checkpoints/verify.js'
 import type {Access} from '../operations/open/access.js'
 import {openRootOrSnapshot, withSnapshot} from '../operations/open/open.js'
 import {requireMatches} from '../operations/open/selection.js'
+import type {CodecSettings} from '../operations/records/codec-choice.js'
 import {checkLocation, unreadable} from './checks.js'
-import {failureOf, observe, type Opened, samplesWithLag} from './observe.js'
+import {observe, type Opened, samplesWithLag} from './observe.js'
+import {readThrough} from './read-through.js'
 import type {RootSample, TableSample} from './sample.js'
 import type {Thresholds} from './thresholds.js'
 
@@ -32,6 +33,7 @@ export interface DoctorOptions {
   /** Look at metadata only, and so miss damage inside data files. */
   readonly quick?: boolean
   readonly broker?: Broker
+  readonly codecs?: CodecSettings
 }
 
 type Listed = RootSample['checkpoints'][number]
@@ -83,27 +85,9 @@ async function examine(
     return [...findings, ...(await unreferencedFiles(address, opened.root, thresholds, context))]
   }
   const own = (await seen.examination?.examine({...thresholds, tables: sample.tables, broker, quick})) ?? []
-  return [...check(quick ? sample.tables : await readThrough(opened.snapshot, sample.tables, context)), ...own]
-}
-
-/** Reading checks every checksum on the way, and shows how much has been overwritten. */
-async function readThrough(
-  {tables}: Snapshot,
-  samples: readonly TableSample[],
-  context: Context,
-): Promise<TableSample[]> {
-  const progress = context.progress('Reading', 'records')
-  const read = await mapConcurrently([...samples.entries()], 1, async ([index, sample]): Promise<TableSample> => {
-    if (sample.error) return sample
-    try {
-      for await (const {count} of scanTable(tables[index], {allVersions: true})) progress.advance(count)
-      return {...sample, ...(await estimateTable(tables[index], true))}
-    } catch (error) {
-      return {...sample, error: failureOf(survivable(error))}
-    }
-  })
-  progress.finish()
-  return read
+  if (quick) return [...check(sample.tables), ...own]
+  const read = await readThrough(opened.snapshot, sample.tables, options.codecs ?? {}, context)
+  return [...check(read.samples), ...own, ...read.findings]
 }
 
 /** Those that the jobs would be restored from. */

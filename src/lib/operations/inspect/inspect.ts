@@ -7,10 +7,11 @@ import {estimateTable, storeName, type Table} from '../../model/table.js'
 import {inThreads, type Job} from '../../system/threads/index.js'
 import type {Access} from '../open/access.js'
 import {withSnapshot} from '../open/open.js'
-import type {Reopening} from '../pieces/reopening.js'
+import {codecNamesOf} from '../pieces/pinned-codecs.js'
 import {planTables, Setbacks, type TablePiece} from '../pieces/table-pieces.js'
 import {CodecChoice, type CodecSettings} from '../records/codec-choice.js'
 import {type SnapshotSummary, summariseSnapshot, summariseTable, type TableSummary} from '../table-summary.js'
+import type {InspectSetup} from './inspect.thread.js'
 import {type Counted, isWeighedByRecord, Tally, tallyPiece} from './tally.js'
 import {HEAVIEST_SHOWN, type KeyWeight} from '../weights/key-scale.js'
 import {heaviestPrefixes, type PrefixWeight} from '../weights/prefixes.js'
@@ -29,6 +30,8 @@ export type Measurements = {
   readonly keyBytes: number
   readonly valueBytes: number
   readonly tombstones?: number
+  /** Current records whose key or value does not fit its codec. Absent for an engine's own types, or with no schema. */
+  readonly undecodable?: number
   readonly olderVersions?: number
   readonly historyBytes?: number
   readonly keySizes: readonly SizeBucket[]
@@ -62,12 +65,15 @@ export function inspect(address: string, access: Access, codecs: CodecSettings, 
     const choice = new CodecChoice(snapshot.tables, codecs)
     const progress = context.progress('Reading', 'records')
     const {pinned, job} = await planTables(snapshot, access, SPLIT_BYTES, context)
-    const run: Job<Reopening, TablePiece, Counted>['run'] = ({table, split}, context) =>
-      tallyPiece(snapshot.tables[table], split, context)
+    const run: Job<InspectSetup, TablePiece, Counted>['run'] = ({table, split}, context) =>
+      tallyPiece(snapshot.tables[table], split, choice, context)
+    const codecNames = await codecNamesOf(snapshot.tables, choice)
+    const setup = {reopening: pinned.reopening, settings: codecs, codecNames}
+    const staysHere = ({table}: TablePiece): boolean => !pinned.isMovable(table) || codecNames[table] === undefined
     const tables: InspectedTable[] = []
     let [tally, setbacks] = [new Tally(), new Setbacks()]
     for await (const {piece, items} of inThreads(
-      {...job, thread: 'inspect', setup: pinned.reopening, progress, run},
+      {...job, thread: 'inspect', setup, staysHere, progress, run},
       context,
     )) {
       try {
@@ -116,6 +122,7 @@ async function measurementsOf(table: Table, tally: Tally, choice: CodecChoice): 
     keyBytes,
     valueBytes,
     tombstones: estimate.tombstones,
+    undecodable: Number.isNaN(tally.undecodable) ? undefined : tally.undecodable,
     ...(isVersioned && {olderVersions, historyBytes}),
     keySizes: buckets(tally.keySizes),
     valueSizes: buckets(tally.valueSizes),

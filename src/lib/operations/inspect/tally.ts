@@ -2,6 +2,9 @@ import type {Context} from '../../model/context.js'
 import type {Int64} from '../../model/json.js'
 import {keyAt, type RecordBatch} from '../../model/records.js'
 import {scanTable, type Split, type Table} from '../../model/table.js'
+import type {CodecChoice} from '../records/codec-choice.js'
+import {countUndecodable} from '../records/misfits.js'
+import {RowDecoder} from '../records/row-decoder.js'
 import {extraKeyBytes, KeyScale, mergeKeyWeights, newKeyWeights} from '../weights/key-scale.js'
 import {PrefixScale} from '../weights/prefixes.js'
 
@@ -10,9 +13,17 @@ export const LARGEST_KEPT = 5
 /** A tally as plain data, as it comes from another thread. */
 export type Counted = Omit<Tally, 'add' | 'merge'>
 
-export async function* tallyPiece(table: Table, split: Split | undefined, context: Context): AsyncGenerator<Counted> {
+export async function* tallyPiece(
+  table: Table,
+  split: Split | undefined,
+  choice: CodecChoice,
+  context: Context,
+): AsyncGenerator<Counted> {
   const progress = context.progress('Reading', 'records')
   const tally = new Tally()
+  const decoder = new RowDecoder(table, await choice.of(table))
+  // An engine's own types would have to be decoded whole, which takes several times as long as all the rest.
+  if (decoder.codecs.value.family === 'format') tally.undecodable = NaN
   // Where each key has one record, the largest records are the heaviest keys, and only prefixes need sums.
   const scale = table.keyless
     ? undefined
@@ -22,6 +33,7 @@ export async function* tallyPiece(table: Table, split: Split | undefined, contex
   for await (const batch of scanTable(table, {allVersions: table.kind === 'versioned', split})) {
     context.signal.throwIfAborted()
     tally.add(batch, table, scale)
+    if (!Number.isNaN(tally.undecodable)) tally.undecodable += await countUndecodable(decoder, batch)
     progress.advance(batch.count)
   }
   scale?.finish()
@@ -40,6 +52,8 @@ export class Tally {
   valueBytes = 0
   olderVersions = 0
   historyBytes = 0
+  /** NaN where they are not counted. */
+  undecodable = 0
   earliest: Int64 = Infinity
   latest: Int64 = -Infinity
   /** Bucket `n` counts the sizes of `n` binary digits: 0; 1; 2 and 3; 4 to 7; and so on. */
@@ -82,7 +96,7 @@ export class Tally {
 
   /** Adds the records that follow those counted so far. */
   merge(next: Counted): void {
-    for (const total of ['records', 'keyBytes', 'valueBytes', 'olderVersions', 'historyBytes'] as const)
+    for (const total of ['records', 'keyBytes', 'valueBytes', 'olderVersions', 'historyBytes', 'undecodable'] as const)
       this[total] += next[total]
     for (const sizes of ['keySizes', 'valueSizes'] as const)
       next[sizes].forEach((count, bucket) => (this[sizes][bucket] += count))

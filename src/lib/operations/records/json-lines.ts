@@ -1,4 +1,4 @@
-import {headerFrameAt} from '../../codecs/framing.js'
+import {isPlainJson} from '../../bytes/plain-json.js'
 import {viewOf} from '../../model/bytes.js'
 import {stringifyJson} from '../../model/json.js'
 import type {RecordBatch} from '../../model/records.js'
@@ -92,10 +92,10 @@ class BatchWriter {
     const codec = side === 'key' ? this.decoder.codecs.key : this.decoder.codecs.value
     if (codec.writeJson?.(bytes, start, end, this.sink)) return
     if (codec.verbatim === 'hex') this.sink.quotedHex(view, start, end)
-    else if (codec.verbatim !== 'text' || !this.sink.quotedPlainText(bytes, start, end)) {
-      const frame = headerFrameAt(this.batch, side, index)
-      this.sink.text(stringifyJson(this.decoder.decode(side, bytes.subarray(start, end), frame)))
-    }
+    else if (codec.verbatim === 'json' && codec.family === 'plain' && isPlainJson(bytes, start, end))
+      this.sink.append(bytes.subarray(start, end))
+    else if (codec.verbatim !== 'text' || !this.sink.quotedPlainText(bytes, start, end))
+      this.sink.text(stringifyJson(this.decoder.decode(side, this.batch, index)))
   }
 
   private writeDetails(index: number): void {

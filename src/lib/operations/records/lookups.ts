@@ -24,12 +24,13 @@ export function scan(address: string, access: Access, query: RecordQuery, contex
 }
 
 export function get(address: string, access: Access, query: GetQuery, context: Context): AsyncGenerator<Matches> {
+  return reading(address, access, context, (snapshot) => lookUp(snapshot, query, context))
+}
+
+export function lookUp(snapshot: Snapshot, query: GetQuery, context: Context): AsyncGenerator<Matches> {
   const {asOf} = query
-  if (asOf === undefined) return scan(address, access, query, context)
-  const versionAtThatTime = {...query, since: asOf, until: asOf, allVersions: true}
-  return reading(address, access, context, (snapshot) =>
-    queryRecords(versionedPart(snapshot), versionAtThatTime, context),
-  )
+  if (asOf === undefined) return queryRecords(snapshot, query, context)
+  return queryRecords(versionedPart(snapshot), {...query, since: asOf, until: asOf, allVersions: true}, context)
 }
 
 export function history(

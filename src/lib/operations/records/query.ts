@@ -1,11 +1,12 @@
 import type {Context} from '../../model/context.js'
 import {hasCode, refused, StatectlError, survivable, usage} from '../../model/errors.js'
 import {plural, someOf} from '../../model/quantities.js'
-import {filterRecords, type RecordBatch} from '../../model/records.js'
+import {filterRecords, pickRecords, type RecordBatch} from '../../model/records.js'
 import type {Snapshot} from '../../model/snapshot.js'
 import {type Offset, scanTable, type Split, storeName, type Table, tableName} from '../../model/table.js'
 import {CodecChoice, type CodecSettings} from './codec-choice.js'
 import {keyFilter, type KeyFilter, type KeyQuery, narrowsKeys} from './key-filter.js'
+import {undecodableIn} from './misfits.js'
 import {requirePosition} from './position-bound.js'
 import {RowDecoder} from './row-decoder.js'
 import {isInTime, type TimeQuery} from './time-filter.js'
@@ -13,6 +14,8 @@ import {isInTime, type TimeQuery} from './time-filter.js'
 export interface RecordQuery extends KeyQuery, TimeQuery {
   readonly reverse?: boolean
   readonly deletes?: boolean
+  /** Only the records whose key or value does not fit its codec. */
+  readonly undecodable?: boolean
   readonly limit?: number
   readonly atLeast?: readonly Offset[]
   readonly codecs: CodecSettings
@@ -110,9 +113,9 @@ export class TableQuery {
   ): AsyncGenerator<RecordBatch> {
     const {decoder, keys} = this
     const {table} = decoder
-    const {since, until, reverse, allVersions, deletes} = this.query
+    const {since, until, reverse, allVersions, deletes, undecodable} = this.query
     const narrowsTime = since !== undefined || until !== undefined
-    const expected = limit === Infinity || narrowsTime ? undefined : limit
+    const expected = limit === Infinity || narrowsTime || undecodable ? undefined : limit
     if (table.state === 'opaque')
       context.note(`${tableName(table)} is private to its engine, and has no records to show.`)
     const scan = {...keys?.bounds, since, until, reverse, allVersions, deletes, expected, split}
@@ -124,6 +127,11 @@ export class TableQuery {
         batch = filterRecords(all, (index) => keys.matches(all, index))
       }
       if (narrowsTime) batch = this.inTime(batch)
+      if (undecodable) {
+        noteGuess(decoder, context)
+        await decoder.prepare(batch)
+        batch = pickRecords(batch, undecodableIn(decoder, batch))
+      }
       if (batch.count === 0) continue
       if (batch.count > limit) batch = {...batch, count: limit}
       noteGuess(decoder, context)

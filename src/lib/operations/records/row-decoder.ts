@@ -3,8 +3,8 @@ import {framesOf, headerFrameAt, itemAt} from '../../codecs/framing.js'
 import type {Item} from '../../model/codec.js'
 import type {Context} from '../../model/context.js'
 import {requireHeap, TooLarge} from '../../model/heap.js'
-import {undecoded, type Int64, type Json} from '../../model/json.js'
-import {plural} from '../../model/quantities.js'
+import {stringifyJson, undecoded, type Int64, type Json} from '../../model/json.js'
+import {plural, shortened} from '../../model/quantities.js'
 import {keyAt, valueAt, type Header, type RecordBatch, type RecordDetails} from '../../model/records.js'
 import {tableName, type Table, type TableId} from '../../model/table.js'
 import type {Side, TableCodecs} from './codec-choice.js'
@@ -20,10 +20,13 @@ export type RowDetails = Omit<RecordDetails, 'headers' | 'validTo'> & {
 /** A record as it is printed. */
 export type Row = TableId & RowDetails & {readonly key: Json; readonly value: Json}
 
-/** How many items did not decode: by side, then by reason. */
-export type Misfits = Readonly<Record<Side, Map<string, number>>>
+/** What did not decode: by side, then by reason. */
+export type Misfits = Readonly<Record<Side, Map<string, Misfit>>>
+type Misfit = {count: number; readonly firstKeys: string[]}
 
 const REASONS_SHOWN = 5
+const KEYS_SHOWN = 3
+const LONGEST_KEY_SHOWN = 60
 /** As text or hex. Codecs that build more than that ask for it themselves. */
 const DECODED_BYTES_A_BYTE = 2
 
@@ -59,11 +62,11 @@ export class RowDecoder {
   }
 
   key(batch: RecordBatch, index: number): Json {
-    return this.table.keyless ? null : this.decode('key', keyAt(batch, index), headerFrameAt(batch, 'key', index))
+    return this.table.keyless ? null : this.decode('key', batch, index)
   }
 
   value(batch: RecordBatch, index: number): Json {
-    return this.decode('value', valueAt(batch, index), headerFrameAt(batch, 'value', index))
+    return this.decode('value', batch, index)
   }
 
   details(batch: RecordBatch, index: number): RowDetails {
@@ -77,8 +80,15 @@ export class RowDecoder {
     }
   }
 
-  decode(side: Side, bytes: Buffer, frame: Buffer | undefined): Json {
+  decode(side: Side, batch: RecordBatch, index: number): Json {
+    return this.tryDecode(side, batch, index, undecoded)
+  }
+
+  /** What `otherwise` makes of the bytes stands for an item that does not decode. */
+  tryDecode<Other>(side: Side, batch: RecordBatch, index: number, otherwise: (bytes: Buffer) => Other): Json | Other {
     const codec = this.codecs[side]
+    const bytes = side === 'key' ? keyAt(batch, index) : valueAt(batch, index)
+    const frame = headerFrameAt(batch, side, index)
     try {
       requireHeap(DECODED_BYTES_A_BYTE * bytes.length)
       const decoded = codec.decode(bytes, frame)
@@ -86,31 +96,47 @@ export class RowDecoder {
     } catch (error) {
       throw error instanceof TooLarge ? error.within(tableName(this.table)) : error
     }
-    this.countMisfits(side, codec.explain?.(bytes, frame) ?? '', 1)
-    return undecoded(bytes)
+    const misfit = this.misfitOf(side, codec.explain?.(bytes, frame) ?? '')
+    if (misfit.count++ < KEYS_SHOWN && !this.table.keyless) misfit.firstKeys.push(this.keyText(batch, index))
+    return otherwise(bytes)
   }
 
   /** Those of another decoder of the same table. */
   addMisfits(misfits: Misfits): void {
-    for (const side of ['key', 'value'] as const)
-      for (const [reason, count] of misfits[side]) this.countMisfits(side, reason, count)
+    for (const side of ['key', 'value'] as const) {
+      for (const [reason, {count, firstKeys}] of misfits[side]) {
+        const misfit = this.misfitOf(side, reason)
+        misfit.count += count
+        misfit.firstKeys.push(...firstKeys.slice(0, KEYS_SHOWN - misfit.firstKeys.length))
+      }
+    }
   }
 
-  reportMisfits(context: Context): void {
+  /** For a message. It counts no misfit. */
+  keyText(batch: RecordBatch, index: number): string {
+    const bytes = keyAt(batch, index)
+    const key = this.codecs.key.decode(bytes, headerFrameAt(batch, 'key', index)) ?? undecoded(bytes)
+    return shortened(stringifyJson(key), LONGEST_KEY_SHOWN)
+  }
+
+  reportMisfits(context: Context, fate = 'shown as $hex'): void {
     for (const side of ['key', 'value'] as const) {
-      for (const [reason, count] of this.misfits[side]) {
+      for (const [reason, {count, firstKeys}] of this.misfits[side]) {
         const what = `${plural(count, side)} did not decode as ${this.codecs[side].name}${reason && ` (${reason})`}`
-        context.note(`${tableName(this.table)}: ${what}; shown as $hex.`)
+        const keys = firstKeys.length > 0 ? ` ${count > 1 ? 'First keys' : 'Key'}: ${firstKeys.join(', ')}.` : ''
+        context.note(`${tableName(this.table)}: ${what}; ${fate}.${keys} "scan --undecodable" lists such records.`)
       }
       this.misfits[side].clear()
       for (const note of this.codecs[side].notes?.() ?? []) context.note(note)
     }
   }
 
-  private countMisfits(side: Side, reason: string, count: number): void {
+  private misfitOf(side: Side, reason: string): Misfit {
     const counts = this.misfits[side]
     const counted = counts.has(reason) || counts.size < REASONS_SHOWN ? reason : ''
-    counts.set(counted, (counts.get(counted) ?? 0) + count)
+    const misfit = counts.get(counted) ?? {count: 0, firstKeys: []}
+    counts.set(counted, misfit)
+    return misfit
   }
 
   private header({key, value}: Header): {key: string; value: Json} {

@@ -1,4 +1,3 @@
-import {itemAt} from '../../codecs/framing.js'
 import {undecoded, type Json} from '../../model/json.js'
 import {CSV_COLUMNS, csvLine} from '../../operations/records/csv-lines.js'
 import type {Matches} from '../../operations/records/query.js'
@@ -27,7 +26,7 @@ async function* csvChunks(source: AsyncIterable<Matches>, delimiter: string): As
     const [keyOf, valueOf] = [flatItems(decoder, 'key', looksGuarded), flatItems(decoder, 'value', looksGuarded)]
     let text = ''
     for (let index = 0; index < batch.count; index++) {
-      const [key, value] = [keyOf(itemAt(batch, 'key', index)), valueOf(itemAt(batch, 'value', index))]
+      const [key, value] = [keyOf(batch, index), valueOf(batch, index)]
       const details = decoder.details(batch, index)
       const cells = CSV_COLUMNS.map((column): Json | undefined => {
         if (column === 'store' || column === 'partition' || column === 'application') return table[column]

@@ -1,5 +1,6 @@
-import type {Item} from '../../model/codec.js'
+import {itemAt} from '../../codecs/framing.js'
 import {isJsonObject, stringifyJson, type Json} from '../../model/json.js'
+import type {RecordBatch} from '../../model/records.js'
 import type {Side} from '../../operations/records/codec-choice.js'
 import type {RowDecoder} from '../../operations/records/row-decoder.js'
 import {cellText, jsonOfCell, looksLikeJson, needsBytes} from '../exactness.js'
@@ -18,14 +19,15 @@ export function flatItems(
   decoder: RowDecoder,
   side: Side,
   isAltered?: (text: string) => boolean,
-): (item: Item) => FlatItem {
+): (batch: RecordBatch, index: number) => FlatItem {
   if (decoder.lacks(side)) return () => ({shown: undefined})
   const label = codecLabel(decoder.table, decoder.codecs, side)
   const isNeeded = needsBytes(decoder, side)
-  return ({bytes, frame}) => {
-    const shown = decoder.decode(side, bytes, frame)
+  return (batch, index) => {
+    const shown = decoder.decode(side, batch, index)
     if (label === TYPED)
       return {shown, bytes: isExactAsText(shown, isAltered) ? undefined : Buffer.from(stringifyJson(shown))}
+    const {bytes, frame} = itemAt(batch, side, index)
     if (isJsonObject(shown) && '$hex' in shown && decoder.codecs[side].decode(bytes, frame) === undefined)
       return {shown: undefined, bytes}
     const isInexact = isNeeded?.(bytes, 0, bytes.length) || (typeof shown === 'string' && isAltered?.(shown))

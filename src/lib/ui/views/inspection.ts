@@ -17,7 +17,8 @@ const BAR_WIDTH = 24
 const LEAST_BYTES_TO_EXPLAIN = 1 << 20
 
 type Store = readonly InspectedTable[]
-type Figure = 'records' | 'diskBytes' | 'liveBytes' | 'keyBytes' | 'tombstones' | 'olderVersions' | 'historyBytes'
+type Figure =
+  'records' | 'diskBytes' | 'liveBytes' | 'keyBytes' | 'tombstones' | 'olderVersions' | 'historyBytes' | 'undecodable'
 
 /** Every store by size, then the largest one in detail. */
 export function inspectionView(inspection: Inspection): string {
@@ -32,6 +33,7 @@ export function inspectionView(inspection: Inspection): string {
       withoutEmptyTimers(stores.flat(), (shown) => overview([...groupBy(shown, storeName).values()])),
     ...(detailed ? details(detailed, ratio) : []),
     heaviestKeys(inspection.tables),
+    total(inspection.tables, 'undecodable') && '"scan --undecodable" lists the records that do not fit their codec.',
     totalsLine(inspection) + paint('dim', hint),
   ]
   return sections.filter(Boolean).join('\n\n')
@@ -66,6 +68,12 @@ function overview(stores: readonly Store[]): string {
     ...tableIdColumns(rows),
     {title: 'kind', whole: true, cell: ({kind, digest}) => (digest === undefined ? kind : 'opaque')},
     ...FIGURE_COLUMNS,
+    {
+      title: 'undecodable',
+      align: 'right',
+      style: () => 'yellow',
+      cell: ({tables}) => mapDefined(total(tables, 'undecodable') || undefined, formatCount),
+    },
     {title: 'problem', whole: true, style: () => 'red', cell: problem},
   ])
 }

@@ -1,4 +1,6 @@
+import {isUtf8} from 'node:buffer'
 import {groupBy} from '../../model/collections.js'
+import {isJsonObject, type Json} from '../../model/json.js'
 import {labelled, storeName, tableName, type TableId} from '../../model/table.js'
 import type {Row, RowDetails} from '../../operations/records/row-decoder.js'
 import {paint, printable} from '../terminal.js'
@@ -38,6 +40,16 @@ export const RECORD_COLUMNS: readonly Column<Row>[] = [
 
 export function recordsView(rows: readonly Row[]): string {
   return tablePerStore(rows, RECORD_COLUMNS)
+}
+
+/** Bytes that are text from end to end are shown as that text. */
+export function undecodableView(rows: readonly Row[]): string {
+  const readable = (item: Json): Json => {
+    if (!isJsonObject(item) || typeof item.$hex !== 'string') return item
+    const bytes = Buffer.from(item.$hex, 'hex')
+    return isUtf8(bytes) && !/[^\P{C}\t\n\r]/u.test(bytes.toString()) ? bytes.toString() : item
+  }
+  return recordsView(rows.map((row) => ({...row, key: readable(row.key), value: readable(row.value)})))
 }
 
 /** Stores differ in their columns and have long names, so each gets a table of its own under its name. */

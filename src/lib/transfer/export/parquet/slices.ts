@@ -1,4 +1,3 @@
-import {itemAt} from '../../../codecs/framing.js'
 import {viewOf} from '../../../model/bytes.js'
 import {type Int64, stringifyJson} from '../../../model/json.js'
 import type {Side} from '../../../operations/records/codec-choice.js'
@@ -89,7 +88,7 @@ export class Slicer {
         }
         cells.length = at
       }
-      const {shown, bytes: exact} = flatten(itemAt(batch, side, index))
+      const {shown, bytes: exact} = flatten(batch, index)
       if (exact) this.column(BYTES_FIELDS[side]).addRange(row, viewOf(exact), 0, exact.length)
       if (shown === undefined) continue
       if (cells.type === 'text') cells.addText(row, cellText(shown))

@@ -36,8 +36,18 @@ export type {
 export {memoryBackend, openState} from './lib/engines/statectl/store/state.js'
 export {
   createCheckpoint,
+  openLocation,
   restoreCheckpoint,
   type CheckpointOptions,
   type CreatedCheckpoint,
   type RestoredCheckpoint,
 } from './lib/library/index.js'
+export type {
+  DecodedRecord,
+  DecodedValue,
+  LocationOptions,
+  LocationTable,
+  OpenedLocation,
+  ReadOptions,
+  ScanOptions,
+} from './lib/library/reading.js'

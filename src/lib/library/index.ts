@@ -2,6 +2,7 @@ import {storageSettingsIn, type StorageSettings} from '../../backends/storage/se
 import {silentContext, type Context} from '../model/context.js'
 import {toStatectlError, usage} from '../model/errors.js'
 import {noteCheckpoint} from '../engines/statectl/store/published-metrics.js'
+import type {LocationOptions, OpenedLocation} from './reading.js'
 
 // The package's public functions. They load their work on first use, so a program that only opens stores starts sooner.
 
@@ -71,6 +72,15 @@ export function restoreCheckpoint(
     )
     return {id, location, createdAt: createdAt!}
   })
+}
+
+/** Opens, to read, any address that the command line takes. */
+export async function openLocation(address: string, options: LocationOptions = {}): Promise<OpenedLocation> {
+  try {
+    return await (await import('./opened-location.js')).openLocation(address, options)
+  } catch (error) {
+    throw toStatectlError(error)
+  }
 }
 
 async function withWarnings<T>(

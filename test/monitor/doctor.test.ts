@@ -41,15 +41,16 @@ function shop(name = 'shop') {
 }
 
 describe('Kafka Streams', () => {
-  it.each(['shop', 'shop-4.4', 'half-upgraded', 'headers', 'tuned'])(
-    'finds nothing in %s, and changes nothing',
-    async (name) => {
-      const top = scratchCopy(fixture('kafka-streams', name))
-      const before = treeState(top)
-      expect(await findings(top)).toEqual([])
-      expect(treeState(top)).toEqual(before)
-    },
-  )
+  it('finds in half-upgraded only the plain words among its JSON values', async () => {
+    expect(await codes(fixture('kafka-streams', 'half-upgraded'))).toEqual(['warning undecodable-records'])
+  })
+
+  it.each(['shop', 'shop-4.4', 'headers', 'tuned'])('finds nothing in %s, and changes nothing', async (name) => {
+    const top = scratchCopy(fixture('kafka-streams', name))
+    const before = treeState(top)
+    expect(await findings(top)).toEqual([])
+    expect(treeState(top)).toEqual(before)
+  })
 
   it('names a missing file, and a flipped byte unless it is asked to be quick', async () => {
     const {top, table} = shop()

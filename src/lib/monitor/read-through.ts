@@ -2,7 +2,7 @@ import type {Context} from '../model/context.js'
 import {survivable} from '../model/errors.js'
 import type {Finding} from '../model/examine.js'
 import {plural} from '../model/quantities.js'
-import {commandLine} from '../model/shell.js'
+import {shellWord, storeCommand} from '../model/shell.js'
 import type {Snapshot} from '../model/snapshot.js'
 import {estimateTable, scanTable, tableName} from '../model/table.js'
 import {CodecChoice, type CodecSettings} from '../operations/records/codec-choice.js'
@@ -55,11 +55,12 @@ function undecodableFinding(
   {key, value}: CodecSettings,
 ): Finding {
   const named = [...(key ? ['--key-codec', key] : []), ...(value ? ['--value-codec', value] : [])]
+  const command = [storeCommand('scan', location, table), ...named.map(shellWord), '--undecodable'].join(' ')
   return {
     severity: 'warning',
     code: 'undecodable-records',
     where: tableName(table),
     message: `${plural(count, 'record')} did not decode, with keys as ${codecs.key.name} and values as ${codecs.value.name}.`,
-    hint: `If those are the store's codecs, the application may fail on such a record. To list them: ${commandLine('scan', location, '--store', table.store, ...named, '--undecodable')}`,
+    hint: `If those are the store's codecs, the application may fail on such a record. To list them: ${command}`,
   }
 }

@@ -45,9 +45,12 @@ describe('the splits of a table', () => {
   })
 })
 
-it('leaves to the main thread only the Flink states that hold Kryo values', async () => {
-  const snapshot = await open(fixture('flink', 'kryo', 'savepoint-8306c2-e1073755dde0'), {uids: ['products']})
-  const pinned = await PinnedTables.of(snapshot, {}, true)
-  const kept = snapshot.tables.filter((_, index) => !pinned.isMovable(index))
-  expect(kept.map(({store}) => store)).toEqual(['products/supplier'])
+it('leaves Flink state to the main thread only where several jars are given', async () => {
+  const jar = fixture('flink', 'kryo-kinds', 'job.jar')
+  const movable = async (jars: string[]) => {
+    const snapshot = await open(fixture('flink', 'kryo-kinds', 'kryo-5', 'canonical'), {jars})
+    const pinned = await PinnedTables.of(snapshot, {}, true)
+    return new Set(snapshot.tables.map((_, index) => pinned.isMovable(index)))
+  }
+  expect([await movable([jar]), await movable([jar, jar])]).toEqual([new Set([true]), new Set([false])])
 })

@@ -3,6 +3,7 @@ import {survivable} from '../../model/errors.js'
 import type {Split, Table, TableId} from '../../model/table.js'
 import {splitsOf} from '../pieces/table-pieces.js'
 import type {CodecChoice} from '../records/codec-choice.js'
+import {relayNotes} from '../pieces/notes.js'
 import {noteGuess} from '../records/query.js'
 import {type Misfits, RowDecoder} from '../records/row-decoder.js'
 import {canCompareByRange, type ComparedTable, compareTables, haveSameFingerprint} from './compare-tables.js'
@@ -101,6 +102,7 @@ export async function* comparePiece(
   }
   progress.finish()
   if (scale) yield {gains: scale.finish()}
+  for (const decoder of [decoders?.before, decoders?.after]) if (decoder) relayNotes(decoder, context)
   if (decoders) yield {misfits: [decoders.before?.misfits, decoders.after?.misfits]}
 }
 

@@ -56,7 +56,5 @@ export class PinnedTables {
 }
 
 async function viewOf(table: Table): Promise<string | undefined> {
-  // A codec that has notes learns from each value that it reads, so one thread must read them all, in order.
-  if (table.keyCodec?.notes || table.valueCodec?.notes) return undefined
   return table.state === 'readable' ? table.view?.().catch((error) => void survivable(error)) : undefined
 }

@@ -4,6 +4,7 @@ import {filterRecords, isDelete} from '../../model/records.js'
 import type {Table} from '../../model/table.js'
 import type {TablePiece} from '../../operations/pieces/table-pieces.js'
 import type {CodecChoice} from '../../operations/records/codec-choice.js'
+import {relayNotes} from '../../operations/pieces/notes.js'
 import {type Matches, type RecordQuery, TableQuery} from '../../operations/records/query.js'
 import {type Misfits, RowDecoder} from '../../operations/records/row-decoder.js'
 import type {FileFormat} from '../file-format.js'
@@ -60,6 +61,7 @@ export class PieceEncoder {
     yield* encode(matches())
     this.idle.push(encode)
     progress.finish()
+    relayNotes(decoder, context)
     yield {records, timeless: reading.timeless, misfits: decoder.misfits, error}
   }
 }

@@ -1,4 +1,4 @@
-const MOST_CLASSES = 5
+const MOST_CLASSES = 100
 
 /** What the user should hear of the Kryo values that were shown. Tables repeat these words, which are printed once. */
 export class KryoNotes {

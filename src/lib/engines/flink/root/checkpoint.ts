@@ -65,7 +65,14 @@ export async function checkpointOf(root: Location, snapshot: JobSnapshot, placer
         ? [`${file.toString()} has ${plural(trailer.bytes, 'byte')} after its end. Flink ignores them too.`]
         : []),
     ],
-    open: async (options) => forThreads(await openSnapshot(...(await load()), location.toString(), options), view),
+    async open(options) {
+      // Where two jars have a class, the values that were read before decide which is tried first.
+      const isOrdered = (options.jars?.length ?? 0) > 1
+      return forThreads(
+        await openSnapshot(...(await load()), location.toString(), options),
+        isOrdered ? undefined : view,
+      )
+    },
     contentParts,
     checkContents: async (index) =>
       metadata

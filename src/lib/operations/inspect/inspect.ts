@@ -70,10 +70,12 @@ export function inspect(address: string, access: Access, codecs: CodecSettings, 
     const codecNames = await codecNamesOf(snapshot.tables, choice)
     const setup = {reopening: pinned.reopening, settings: codecs, codecNames}
     const staysHere = ({table}: TablePiece): boolean => !pinned.isMovable(table) || codecNames[table] === undefined
+    // Counting records is about twice as quick as printing or comparing them.
+    const bytes = job.bytes / 2
     const tables: InspectedTable[] = []
     let [tally, setbacks] = [new Tally(), new Setbacks()]
     for await (const {piece, items} of inThreads(
-      {...job, thread: 'inspect', setup, staysHere, progress, run},
+      {...job, bytes, thread: 'inspect', setup, staysHere, progress, run},
       context,
     )) {
       try {

@@ -1,11 +1,13 @@
 import type {Contents} from './change.js'
 import type {Context} from './context.js'
+import type {CopyPlan, CopyRequest, Preflight, PreflightRequest} from './copy.js'
 import type {OpenOptions} from './engine.js'
 import type {StatectlError} from './errors.js'
 import type {JsonObject} from './json.js'
 import type {Location} from './location.js'
 import type {Snapshot} from './snapshot.js'
 import type {Entry} from './storage.js'
+import type {HoldContext} from './writer.js'
 
 /** Paths here are relative to the root's location. */
 export interface NeededFile {
@@ -67,6 +69,9 @@ export interface Checkpoint {
   open(options: OpenOptions): Promise<Snapshot>
   /** Present for a backup that can be put back. */
   contents?(): Promise<CheckpointContents>
+  /** For `rewrite`. Refuses what cannot be done, and writes nothing. */
+  planCopy?(request: CopyRequest, context: HoldContext): Promise<CopyPlan>
+  preflight?(request: PreflightRequest): Promise<Preflight>
   /** For `verify --deep`: what no single file's `check` covers, such as state inside the manifest. */
   checkContents?(part?: number): Promise<FileProblem[]>
   /** Where threads can share that work: how many parts, counted from 0, make the whole. */

@@ -19,6 +19,8 @@ export interface Advice {
   readonly staleCheckpoint?: string
   /** For `put` and `delete` on its files: where the application's records are written instead. */
   readonly notEdited?: (application: string | undefined) => string
+  /** For any change that is refused, where only a copy of a checkpoint can have one. */
+  readonly changedInCopy?: (location: string) => string
   /** Why `compact` refuses, and the words that lead up to a command that makes a copy. */
   readonly notCompacted?: {readonly reason: string; readonly instead: string}
 }

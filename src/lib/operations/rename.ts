@@ -7,7 +7,7 @@ import {carryOut, withHold} from '../rewrite/driver.js'
 import {decodeTextFile} from '../system/json-file.js'
 import type {Access} from './open/access.js'
 import {withBroker, type BrokerOptions} from './open/broker.js'
-import {inPlace, openToWrite, writableOf} from './open/writable.js'
+import {howToChange, inPlace, openToWrite, writableOf} from './open/writable.js'
 
 export interface RenameOptions {
   /** Each as `OLD=NEW`. */
@@ -47,7 +47,9 @@ export async function rename(
     const writable = await (snapshot.hold ? writableOf(snapshot) : inPlace(snapshot))
     if (!writable) {
       throw new StatectlError('UNSUPPORTED', `${location} holds ${engine} state whose stores statectl cannot rename`, {
-        hint: 'It renames its own stores, and those of Kafka Streams at the broker or in a state.dir on a local disk.',
+        hint:
+          howToChange(engine, location) ??
+          'It renames its own stores, and those of Kafka Streams at the broker or in a state.dir on a local disk.',
       })
     }
     const reportOf = ({renamed = [], nextSteps = []}: Outcome, dryRun: boolean): RenameReport => {

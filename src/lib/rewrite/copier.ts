@@ -108,7 +108,7 @@ class WatchedPass implements Pass {
   }
 }
 
-function mismatch(name: string, differsWhen?: string): StatectlError {
+export function mismatch(name: string, differsWhen?: string): StatectlError {
   const hint = `Nothing was changed. ${differsWhen ?? 'Check the disk, and try again.'}`
   return new StatectlError(differsWhen ? 'DAMAGED' : 'IO', `The new copy of ${name} differs from the original`, {hint})
 }

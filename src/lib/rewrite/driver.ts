@@ -8,6 +8,8 @@ import {dropKept, revertKept} from './journal/kept.js'
 import {freeBytes, requireFreeSpace} from '../system/free-space.js'
 import {ComparingCopier} from './copier.js'
 import {publish} from './publish.js'
+import type {Checkpoint} from '../model/checkpoint.js'
+import {type CopyPlan, type CopyRequest} from '../model/copy.js'
 
 type Cleanup = Parameters<HoldContext['onRelease']>[0]
 
@@ -17,12 +19,16 @@ export interface Writable {
   hold(intent: Intent, context: HoldContext): Promise<Hold>
 }
 
-export async function withHold<T>(
+export function withHold<T>(
   writable: Writable,
   intent: Intent,
   context: Context,
   work: (hold: Hold) => Promise<T>,
 ): Promise<T> {
+  return holding(context, async (held) => work(await writable.hold(intent, held)))
+}
+
+async function holding<T>(context: Context, work: (held: HoldContext) => Promise<T>): Promise<T> {
   const cleanups: Cleanup[] = []
   const release = async (): Promise<void> => {
     try {
@@ -33,7 +39,7 @@ export async function withHold<T>(
   }
   const held: HoldContext = contextWith(context, {onRelease: (cleanup: Cleanup) => void cleanups.push(cleanup)})
   try {
-    return await work(await writable.hold(intent, held))
+    return await work(held)
   } finally {
     await release()
   }
@@ -56,6 +62,18 @@ export async function carryOut(hold: Hold, change: Change, context: Context): Pr
   if (job && !change.dryRun)
     await (revert ? revertKept(job, revert) : drop ? dropKept(job, drop) : publish(job, plan, context))
   return {...(await plan.conclude()), bytesNeeded, bytesFree}
+}
+
+/** Plan, check the space, write, compare, and publish the manifest. The checkpoint must offer `planCopy`. */
+export function makeCopy(checkpoint: Checkpoint, request: CopyRequest, context: Context): Promise<CopyPlan> {
+  return holding(context, async (held) => {
+    const {destination, dryRun} = request
+    const plan = await checkpoint.planCopy!(request, held)
+    if (dryRun) return plan
+    if (destination.localPath !== undefined && !plan.sharesFiles)
+      await requireFreeSpace(destination.localPath, plan.bytes)
+    return {...plan, bytes: await (await import('./copy.js')).publishCopy(plan, destination, context)}
+  })
 }
 
 /** Commits unless the work throws, is interrupted or is a dry run. */

@@ -8,8 +8,9 @@ import type {Move} from '../../model/checkpoint.js'
 import type {Table} from '../../model/table.js'
 import type {Metadata, Operator} from './metadata/model.js'
 import {referencesOf} from './root/summary.js'
-import type {Part} from './state/model.js'
+import {kryoTypesOf, type Part} from './state/model.js'
 import {groupOfKey, keySchemeOf} from './types/keys.js'
+import {commandLine} from '../../model/shell.js'
 
 export interface ExaminedState {
   readonly operator: Operator
@@ -50,7 +51,7 @@ function moved({location, moves}: Examined): Finding[] {
       'checkpoint-moved',
       location,
       `It names its files under ${from}, but they lie under ${to}. Flink looks only in the first place, so it cannot restore from this copy.`,
-      `Put the files back under ${from}, or mount them there. Nothing is wrong if that is where Flink sees them.`,
+      `Nothing is wrong if Flink sees them under ${from}. Else write a copy that restores where it lies: ${commandLine('checkpoints rewrite', location, 'DEST')}`,
     ),
   )
 }
@@ -71,14 +72,16 @@ function smallFiles({location, metadata}: Examined): Finding[] {
 
 function kryoBeforeUpgrade({location, metadata, states}: Examined): Finding[] {
   if (metadata.version >= FLINK_2_METADATA) return []
-  const names = states.filter(({table}) => table.types?.includes('kryo(')).map(({table}) => nameOf(table))
+  const names = states
+    .filter(({parts}) => parts.some(({schema}) => kryoTypesOf(schema).length > 0))
+    .map(({table}) => nameOf(table))
   if (names.length === 0) return []
   return [
     warning(
       'kryo-blocks-upgrade',
       location,
       `Flink 1 wrote ${plural(names.length, 'state')} with Kryo, which Flink 2 does not restore: ${someOf(names)}.`,
-      'Before the upgrade, move that state to POJO or Avro types. pipeline.generic-types: false then keeps Kryo out.',
+      'Before the upgrade, move that state to POJO or Avro types. pipeline.generic-types: false then keeps Kryo out. State that can be given up goes with: statectl checkpoints rewrite --drop',
     ),
   ]
 }
@@ -160,7 +163,7 @@ async function eachKey(parts: readonly Part[], take: (key: Buffer, group: number
 }
 
 function nameOf(table: Table): string {
-  return table.store
+  return table.label ?? table.store
 }
 
 function warning(code: string, where: string, message: string, hint: string): Finding {

@@ -1,12 +1,16 @@
 import {operatorIdOf} from './binary/murmur.js'
 import type {ClassPath} from './classes/class-path.js'
-import type {Metadata} from './metadata/model.js'
+import type {Operator} from './metadata/model.js'
 
 const LONGEST_UID = 200
-const COMMITTER = 'Sink Committer: '
+export const COMMITTER = 'Sink Committer: '
 
 /** By operator id: the uids, among `names` and the strings in the job's classes, that the snapshot has only a hash of. */
-export function recoverUids({operators}: Metadata, names: readonly string[], classes: ClassPath): Map<string, string> {
+export function recoverUids(
+  {operators}: {readonly operators: readonly Pick<Operator, 'id' | 'uid' | 'name'>[]},
+  names: readonly string[],
+  classes: ClassPath,
+): Map<string, string> {
   const uids = new Map(names.map((name) => [operatorIdOf(name), name]))
   // A snapshot that records an operator's name would record its uid too.
   const hashed = operators.filter(({id, uid, name}) => uid === undefined && name === undefined && !uids.has(id))

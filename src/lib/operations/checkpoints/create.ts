@@ -13,7 +13,7 @@ import {withHold} from '../../rewrite/driver.js'
 import type {Access} from '../open/access.js'
 import {openCheckpointRoot} from '../open/open.js'
 import {requireMatches} from '../open/selection.js'
-import {openToWrite, writableOf, writeCheckpoint} from '../open/writable.js'
+import {howToChange, openToWrite, writableOf, writeCheckpoint} from '../open/writable.js'
 import {pruneRoot} from './prune.js'
 
 export interface CreateOptions {
@@ -92,7 +92,8 @@ async function checkpointSnapshot(
   if (!writable) {
     throw refused(
       `Checkpoints are made of statectl stores and of Kafka Streams directories or changelogs, and ${location} is none of these`,
-      `Copy its records into a store first: ${commandLine('migrate', location, '--to', 'DIR', '--backend', 'sqlite')}`,
+      howToChange(engine, location) ??
+        `Copy its records into a store first: ${commandLine('migrate', location, '--to', 'DIR', '--backend', 'sqlite')}`,
     )
   }
   const createdAt = Date.now()

@@ -12,7 +12,7 @@ import {makeChange} from '../../rewrite/driver.js'
 import type {Access} from '../open/access.js'
 import {openCheckpointRoot} from '../open/open.js'
 import {isSelected, requireMatches} from '../open/selection.js'
-import {writableAt} from '../open/writable.js'
+import {howToChange, writableAt} from '../open/writable.js'
 import {chooseWhole, damageOf} from './choose-whole.js'
 
 /** Kafka's default `delete.retention.ms`. */
@@ -57,7 +57,9 @@ export async function restoreCheckpoint(
   const {checkpoint, inventory} = await chooseWhole(root, selector, context)
   const {id, location, createdAt} = checkpoint
   if (!checkpoint.contents) {
-    const hint = `Give it to ${root.engine} itself, or copy its records: ${commandLine('migrate', location, '--to', destination, '--backend', 'sqlite')}`
+    const hint =
+      howToChange(root.engine, location) ??
+      `Give it to ${root.engine} itself, or copy its records: ${commandLine('migrate', location, '--to', destination, '--backend', 'sqlite')}`
     throw refused(`${location} is a checkpoint of ${root.engine}, and statectl restores only its own`, hint)
   }
   const all = await checkpoint.contents()

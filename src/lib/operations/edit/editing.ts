@@ -5,7 +5,7 @@ import type {Transaction} from '../../model/transaction.js'
 import {transact} from '../../rewrite/driver.js'
 import {remoteEngineOf, type Access} from '../open/access.js'
 import {openRootOrSnapshot, withSnapshot} from '../open/open.js'
-import {storeAt, writableOf} from '../open/writable.js'
+import {howToChange, storeAt, writableOf} from '../open/writable.js'
 
 export interface EditOptions<Plan> {
   readonly dryRun?: boolean
@@ -63,11 +63,10 @@ async function pointerFrom(address: string, access: Access): Promise<StatectlErr
   const opened = await openRootOrSnapshot(address, access).catch((error: unknown) => {
     if (!(error instanceof StatectlError)) throw error
   })
-  if (!opened || !('snapshot' in opened)) return undefined
-  const {advice, snapshot} = opened
-  await snapshot.close?.()
-  const hint = advice.notEdited?.(snapshot.tables.at(0)?.application)
-  return hint === undefined
-    ? undefined
-    : refused(`${address} holds ${snapshot.engine} files, which are not edited`, hint)
+  if (!opened) return undefined
+  const snapshot = 'snapshot' in opened ? opened.snapshot : undefined
+  const {engine} = 'snapshot' in opened ? opened.snapshot : opened.root
+  await snapshot?.close?.()
+  const hint = opened.advice.notEdited?.(snapshot?.tables.at(0)?.application) ?? howToChange(engine, address)
+  return hint === undefined ? undefined : refused(`${address} holds ${engine} files, which are not edited`, hint)
 }

@@ -31,7 +31,20 @@ export function badLine(file: string, line: number, problem: string, hint?: stri
 }
 
 /** `-` is standard input. */
-export async function readListed(
+export function readListed(
+  file: string,
+  signal: AbortSignal,
+  take: (listed: Listed, text: string, line: number) => void,
+): Promise<void> {
+  return readKeyedLines(file, signal, (listed, text, line) => {
+    const part = ['namespace', 'mapKey'].find((name) => name in listed)
+    if (part) throw badLine(file, line, `a record with a "${part}" cannot be written or deleted by itself`)
+    take(listed, text, line)
+  })
+}
+
+/** For work on whole keys, where a record may also be one part of its key's state. */
+export async function readKeyedLines(
   file: string,
   signal: AbortSignal,
   take: (listed: Listed, text: string, line: number) => void,
@@ -67,8 +80,6 @@ function parseListed(file: string, line: number, text: string): Listed {
   }
   if ((row.validTo ?? null) !== null)
     fail('it is an earlier version of its key, and history cannot be edited', 'Scan without --all-versions.')
-  for (const name of ['namespace', 'mapKey'])
-    if (row[name] !== undefined) fail(`a record with a "${name}" cannot be written or deleted by itself`)
   return row as unknown as Listed
 }
 

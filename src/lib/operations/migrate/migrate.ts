@@ -11,7 +11,7 @@ import {toVersioned} from '../../rewrite/to-versioned.js'
 import type {Access} from '../open/access.js'
 import {withBroker} from '../open/broker.js'
 import {withSnapshot} from '../open/open.js'
-import {inPlace, storeAt} from '../open/writable.js'
+import {howToChange, inPlace, storeAt} from '../open/writable.js'
 import {withSharedScans} from '../pieces/shared-scans.js'
 import {migratedStore, storeToMigrate} from './choose-store.js'
 import {brokerNeeded, versioningOf, type MigrateRequest} from './request.js'
@@ -119,7 +119,9 @@ async function requireChangelog(store: readonly Table[], broker: Broker): Promis
 
 function cannotMigrate({engine, location}: Snapshot): never {
   throw new StatectlError('UNSUPPORTED', `${location} holds ${engine} state that cannot be migrated where it is`, {
-    hint: 'That takes a Kafka Streams directory or a statectl store on a local disk. To copy this into a statectl store, add --to DEST --backend sqlite.',
+    hint:
+      howToChange(engine, location) ??
+      'That takes a Kafka Streams directory or a statectl store on a local disk. To copy this into a statectl store, add --to DEST --backend sqlite.',
   })
 }
 

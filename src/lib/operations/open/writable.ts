@@ -25,6 +25,11 @@ export function inPlace({heldAt, engine}: Snapshot): Promise<Writable | undefine
   return writableAt(heldAt?.localPath === undefined ? undefined : heldAt, engine)
 }
 
+/** The hint for a refusal, where the engine's state is changed only in a copy. */
+export function howToChange(engine: string, location: string): string | undefined {
+  return ENGINES.find(({name}) => name === engine)?.advice.changedInCopy?.(location)
+}
+
 /** Records that are given no engine's format go into a statectl store. */
 export async function storeAt(address: string): Promise<Writable> {
   return (await writableAt(await locate(address), STORE_ENGINE))!

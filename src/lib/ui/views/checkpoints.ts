@@ -113,7 +113,7 @@ export function verifyView(report: VerifyReport): string {
     `${ok ? `${paint('green', 'OK.')} ` : '\n'}${method} ${scope}.`,
     ...moved.map(
       ({from, to, checkpoints: which}) =>
-        `${paint('yellow', 'Moved:')} ${printable(`${someOf(which)} cannot be restored from ${to}, unless the job sees that as ${from}.`)}`,
+        `${paint('yellow', 'Moved:')} ${printable(`${someOf(which)} cannot be restored from ${to}, unless the job sees that as ${from}. "checkpoints rewrite" writes a copy that can.`)}`,
     ),
     ...(ok && !deep ? [paint('dim', 'Add --deep to read every byte.')] : []),
   ].join('\n')

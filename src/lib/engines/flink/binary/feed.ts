@@ -8,8 +8,8 @@ import {Input, Malformed, Truncated} from './input.js'
 const BOUNDARY = Symbol('boundary')
 type Piece = Buffer | typeof BOUNDARY
 
-const CHUNK = {compressed: 0x00, plain: 0x01, identifier: 0xff}
-const MOST_CHUNK_BYTES = 64 << 10
+export const CHUNK = {compressed: 0x00, plain: 0x01, identifier: 0xff}
+export const MOST_CHUNK_BYTES = 64 << 10
 
 /** An `Input` over bytes that arrive in pieces, so that memory holds one piece or one entry and not a key group. */
 export class Feed {

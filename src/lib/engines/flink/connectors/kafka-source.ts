@@ -15,7 +15,7 @@ const NO_OFFSET = -(2n ** 63n)
 const TOPIC = /^[\w.-]{1,249}$/
 const UNASSIGNED = 1
 
-const ELEMENT_READERS = new Map<string, (input: Input) => KafkaSplit>([
+export const ELEMENT_READERS = new Map<string, (input: Input) => KafkaSplit>([
   [SPLITS_STATE, (input) => exactly(input.block(), (bytes) => versioned(bytes, readKafkaSplit))],
   [LEGACY_SPLITS_STATE, readLegacyKafkaSplit],
 ])

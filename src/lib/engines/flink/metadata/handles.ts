@@ -2,6 +2,7 @@ import {EMPTY} from '../../../model/bytes.js'
 import {Malformed, type Input} from '../binary/input.js'
 import {
   DISTRIBUTIONS,
+  type FileStream,
   type GroupRange,
   type KeyedHandle,
   type OperatorHandle,
@@ -9,6 +10,7 @@ import {
   type Stream,
   type Subtask,
 } from './model.js'
+import type {Span} from '../binary/blocks.js'
 
 /** What differs between the releases that write one metadata version. */
 export interface Layout {
@@ -25,8 +27,8 @@ const NO_STREAM: Stream = {kind: 'inline', data: EMPTY}
 const MOST_KEY_GROUPS = 32768
 const MOST_DEPTH = 8
 
-const STREAM = {none: 0, inline: 1, absolute: 2, keyGroups: 3, relative: 6, segment: 15, emptySegment: 16}
-const KEYED = {
+export const STREAM = {none: 0, inline: 1, absolute: 2, keyGroups: 3, relative: 6, segment: 15, emptySegment: 16}
+export const KEYED = {
   none: 0,
   groups: 3,
   database: 5,
@@ -39,30 +41,30 @@ const KEYED = {
   changeFilesWithStorage: 13,
   changelogWithCheckpoint: 14,
 }
-const OPERATOR = {none: 0, plain: 4, merged: 17}
+export const OPERATOR = {none: 0, plain: 4, merged: 17}
 const CHANNEL = {input: 1, output: 2, mergedInput: 3, mergedOutput: 4}
 
 export function readStream(input: Input, depth = 0): Stream {
+  const start = input.at
   const code = input.u8()
+  const span = (): Span => ({start, end: input.at})
   if (depth > MOST_DEPTH) throw new Malformed('has handles nested too deep')
   switch (code) {
     case STREAM.none:
     case STREAM.emptySegment:
       return NO_STREAM
     case STREAM.inline:
-      // The name looks like a path, but no such file exists.
-      input.utf()
-      return {kind: 'inline', data: input.block()}
+      return {kind: 'inline', name: input.utf(), data: input.block(), span: span()}
     case STREAM.absolute:
-      return {kind: 'file', isRelative: false, bytes: knownSize(input), path: input.utf()}
+      return {kind: 'file', isRelative: false, bytes: knownSize(input), path: input.utf(), span: span()}
     case STREAM.relative:
-      return {kind: 'file', isRelative: true, path: input.utf(), bytes: knownSize(input)}
+      return {kind: 'file', isRelative: true, path: input.utf(), bytes: knownSize(input), span: span()}
     case STREAM.keyGroups:
       input.i32()
       readOffsets(input)
       return readStream(input, depth + 1)
     case STREAM.segment:
-      return readSegment(input)
+      return {...readSegment(input), span: span()}
     default:
       throw unknownCode('stream', code, input)
   }
@@ -105,7 +107,7 @@ export function readOperatorHandle(input: Input): OperatorHandle | undefined {
     input.utf()
     input.bool()
   }
-  return {states, stream: readStream(input)}
+  return {states, isMerged: code === OPERATOR.merged, stream: readStream(input)}
 }
 
 export function readChannel(input: Input, {channels}: Layout): Subtask['channels'][number] {
@@ -122,7 +124,7 @@ export function readChannel(input: Input, {channels}: Layout): Subtask['channels
   return channel
 }
 
-function readSegment(input: Input): Stream {
+function readSegment(input: Input): Omit<FileStream, 'span'> {
   const [start, bytes] = [input.size(), input.size()]
   if (start < 0 || bytes < 0) throw new Malformed('has a file segment with no place')
   input.i32()

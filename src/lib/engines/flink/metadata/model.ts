@@ -1,9 +1,19 @@
-export interface InlineStream {
+import type {Span} from '../binary/blocks.js'
+
+/** Where in `_metadata` it is written. */
+export interface Placed {
+  readonly span: Span
+}
+
+/** It has no place if the handle stands for nothing, or if the bytes are no handle of their own. */
+export interface InlineStream extends Partial<Placed> {
   readonly kind: 'inline'
+  /** It looks like a path, but no such file exists. */
+  readonly name?: string
   readonly data: Buffer
 }
 
-export interface FileStream {
+export interface FileStream extends Placed {
   readonly kind: 'file'
   /** As recorded: an address, or a path from the directory that holds `_metadata`. */
   readonly path: string
@@ -60,12 +70,16 @@ export interface OperatorStateEntry {
 }
 
 export interface OperatorHandle {
+  /** It also names the directories of merged files. */
+  readonly isMerged: boolean
   readonly states: readonly OperatorStateEntry[]
   readonly stream: Stream
 }
 
 export interface Subtask {
   readonly index: number
+  /** Of each of its four handles, present or not. */
+  readonly spans: Readonly<Record<'operatorState' | 'rawOperatorState' | 'keyedState' | 'rawKeyedState', Span>>
   readonly operatorState?: OperatorHandle
   readonly rawOperatorState?: OperatorHandle
   readonly keyedState?: KeyedHandle
@@ -74,7 +88,11 @@ export interface Subtask {
   readonly channels: readonly {readonly bytes: number; readonly stream: Stream}[]
 }
 
-export interface Operator {
+export interface Operator extends Placed {
+  /** From its start to the end of its maximum parallelism. */
+  readonly head: Span
+  /** Where the number of subtasks is, and that number, which counts those that have finished. */
+  readonly listed: {readonly at: number; readonly count: number}
   readonly id: string
   readonly uid?: string
   readonly name?: string
@@ -89,11 +107,15 @@ export interface Operator {
 export type SnapshotType = 'checkpoint' | 'savepoint-canonical' | 'savepoint-native'
 
 export interface Metadata {
+  readonly bytes: Buffer
   readonly version: number
   readonly checkpointId: bigint
   /** Undefined where neither the properties nor the handles tell. */
   readonly type: SnapshotType | undefined
   readonly operators: readonly Operator[]
+  /** Where the number of operators is, and where the properties are. */
+  readonly operatorsAt: number
+  readonly properties: Span
   /** What follows the end. Flink never reads it. */
   readonly trailer: Buffer
 }
@@ -132,4 +154,11 @@ export function sizeOf(stream: Stream): number {
 export function totalSize(streams: readonly Stream[]): number {
   const distinct = new Map(streams.map((one) => [one.kind === 'file' ? `${one.start}:${one.path}` : one, one]))
   return [...distinct.values()].reduce((sum, stream) => sum + sizeOf(stream), 0)
+}
+
+/** As Flink judges it: only such an operator must be in the job that restores the snapshot. */
+export function hasState({coordinatorState, subtasks}: Operator): boolean {
+  const holds = (one: Subtask): boolean =>
+    Boolean(one.keyedState ?? one.rawKeyedState ?? one.operatorState ?? one.rawOperatorState ?? one.channels.at(0))
+  return coordinatorState.span !== undefined || subtasks.some(holds)
 }

@@ -3,7 +3,8 @@ import {attempt, blame, Input, Malformed, Truncated} from '../binary/input.js'
 import {fieldOf, isJavaObject, readJavaValue} from '../binary/java-objects.js'
 import {METADATA_MARKER} from '../names.js'
 import {readChannel, readKeyed, readOperatorHandle, readStream, UnknownHandle, type Layout} from './handles.js'
-import type {Metadata, Operator, SnapshotType, Subtask} from './model.js'
+import {type Metadata, type Operator, type OperatorHandle, type SnapshotType, type Subtask} from './model.js'
+import type {Span} from '../binary/blocks.js'
 
 const MASTER_STATE_MARKER = 0xc96b1696
 const PREAMBLE_BYTES = 16
@@ -52,25 +53,39 @@ function readBody(input: Input, version: number, layout: Layout): Metadata {
     input.expect(MASTER_STATE_MARKER, 'a master hook')
     input.block()
   })
+  const operatorsAt = input.at
   const operators = input.list(() => readOperator(input, version, layout))
-  const recordedType = version >= 4 ? readType(input) : undefined
+  const [recordedType, properties] = placed(input, () => (version >= 4 ? readType(input) : undefined))
   const trailer = input.slice(input.remaining)
-  return {version, checkpointId, operators, type: recordedType ?? inferType(operators), trailer}
+  return {
+    bytes: input.bytes,
+    version,
+    checkpointId,
+    operators,
+    type: recordedType ?? inferType(operators),
+    operatorsAt,
+    properties,
+    trailer,
+  }
 }
 
 function readOperator(input: Input, version: number, layout: Layout): Operator {
+  const start = input.at
   const [name, uid] = version >= 5 ? [input.utf() || undefined, input.utf() || undefined] : []
   const id = input.slice(16).toString('hex')
   const [parallelism, maxParallelism] = [input.i32(), input.i32()]
   if (maxParallelism < 1) throw new Malformed(`gives operator ${id} a maximum parallelism of ${maxParallelism}`)
+  const head = {start, end: input.at}
   const coordinatorState = readStream(input)
-  const count = input.i32()
+  const listed = {at: input.at, count: input.i32()}
+  const {count} = listed
   const isFinished = count === -1
   const subtasks = input
     .items(isFinished ? 0 : count, () => readSubtask(input, layout))
     .filter((subtask) => subtask !== undefined)
     .sort((a, b) => a.index - b.index)
-  return {id, uid, name, parallelism, maxParallelism, coordinatorState, isFinished, subtasks}
+  const places = {head, listed, span: {start, end: input.at}}
+  return {id, uid, name, parallelism, maxParallelism, coordinatorState, isFinished, subtasks, ...places}
 }
 
 /** Undefined for one that has finished. */
@@ -78,14 +93,23 @@ function readSubtask(input: Input, layout: Layout): Subtask | undefined {
   const index = input.i32()
   if (index < 0) return undefined
   const readChannels = (): Subtask['channels'] => input.list(() => readChannel(input, layout))
+  const readOptional = (): OperatorHandle | undefined => (input.i32() === 0 ? undefined : readOperatorHandle(input))
+  const [own, raw] = [placed(input, readOptional), placed(input, readOptional)]
+  const [keyed, rawKeyed] = [0, 1].map(() => placed(input, () => readKeyed(input, layout)))
   return {
     index,
-    operatorState: input.i32() === 0 ? undefined : readOperatorHandle(input),
-    rawOperatorState: input.i32() === 0 ? undefined : readOperatorHandle(input),
-    keyedState: readKeyed(input, layout),
-    rawKeyedState: readKeyed(input, layout),
+    spans: {operatorState: own[1], rawOperatorState: raw[1], keyedState: keyed[1], rawKeyedState: rawKeyed[1]},
+    operatorState: own[0],
+    rawOperatorState: raw[0],
+    keyedState: keyed[0],
+    rawKeyedState: rawKeyed[0],
     channels: [...readChannels(), ...readChannels()],
   }
+}
+
+function placed<T>(input: Input, read: () => T): [T, Span] {
+  const start = input.at
+  return [read(), {start, end: input.at}]
 }
 
 function readType(input: Input): SnapshotType | undefined {

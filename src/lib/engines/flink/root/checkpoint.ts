@@ -73,6 +73,9 @@ export async function checkpointOf(root: Location, snapshot: JobSnapshot, placer
         isOrdered ? undefined : view,
       )
     },
+    planCopy: async (...what) => (await import('../rewrite/plan.js')).planCopy(...(await load()), ...what),
+    preflight: async (request) =>
+      (await import('../preflight/index.js')).preflight(...(await load()), absoluteAddress(location), request),
     contentParts,
     checkContents: async (index) =>
       metadata

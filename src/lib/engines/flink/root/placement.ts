@@ -69,6 +69,8 @@ async function findHome(
   if (original && (original.path === own?.path || isBeside)) return original
 
   const copies = own ? [own] : await namesakesAbove(job, home)
+  // A copy that was written for Flink to see at another address.
+  if (!own && (await holdsAny(snapshot, paths))) return snapshot
   // A directory that was renamed, or a job that was given no directory of its own.
   if (!own && !JOB_DIRECTORY.test(job.name) && (await holdsAny(job, paths))) return job
   const candidates = original ? [...copies, original] : copies

@@ -1,5 +1,5 @@
 import {groupBy} from '../../../model/collections.js'
-import type {Operator} from '../metadata/model.js'
+import {hasState, type Operator} from '../metadata/model.js'
 import {parseDescription} from './description.js'
 import type {PlanNode} from './plan-file.js'
 import type {PlannedOperator} from './plan-match.js'
@@ -22,16 +22,15 @@ export async function nameOperators(
   {uidsById, plans, location}: {uidsById: ReadonlyMap<string, string>; plans: readonly string[]; location: string},
 ): Promise<{names: Map<string, OperatorNames>; warnings: string[]}> {
   const planned = await plannedOperators(operators, plans)
-  const known = operators.map(({id, uid, name, subtasks}) => {
+  const known = operators.map((operator) => {
+    const {id, uid, name} = operator
     const match = planned.get(id)
     return {
       id,
       uid: uid ?? uidsById.get(id) ?? match?.uid,
       name: name ?? match?.node.name,
       node: match?.node ?? nodeInName(name),
-      hasState: subtasks.some(
-        (one) => one.keyedState ?? one.rawKeyedState ?? one.operatorState ?? one.rawOperatorState,
-      ),
+      hasState: hasState(operator),
     }
   })
   const rivals = groupBy(

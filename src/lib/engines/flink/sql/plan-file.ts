@@ -17,6 +17,8 @@ export interface PlanNode {
   readonly name: string
   readonly description?: Description
   readonly inputs: readonly PlanNode[]
+  /** Of a graph: it runs in its input's task, unless the job says otherwise, which no plan shows. */
+  readonly isChainable?: boolean
   /** Of a compiled plan: its output, and its type with the version, such as `stream-exec-join_1`. */
   readonly output?: readonly PlanColumn[]
   readonly type?: string
@@ -55,12 +57,15 @@ export function parsePlan(document: Json, file: string): Plan {
   const edges = groupBy(objectsIn(document.edges), ({target}) => target)
   const nodes = new Map<Json | undefined, PlanNode & {inputs: PlanNode[]}>()
   const stored = objectsIn(document.nodes)
-  for (const {id, type, description, contents, outputType} of stored) {
+  const parallelisms = new Map(stored.map(({id, parallelism}) => [id, parallelism]))
+  for (const {id, type, description, contents, outputType, parallelism, predecessors} of stored) {
     insist(typeof id === 'number' && typeof type === 'string', 'a node has no id or no type')
     const text = kind === 'compiled' ? description : contents
     const described = typeof text === 'string' ? parseDescription(text) : undefined
     const compiled = kind === 'compiled' && {name: `${described?.kind}[${id}]`, type, output: columnsOf(outputType)}
-    nodes.set(id, {id, name: type, description: described, inputs: [], ...compiled})
+    const [edge, second] = objectsIn(predecessors)
+    const isChainable = !second && edge?.ship_strategy === 'FORWARD' && parallelisms.get(edge.id) === parallelism
+    nodes.set(id, {id, name: type, description: described, inputs: [], isChainable, ...compiled})
   }
   for (const {id, predecessors} of stored) {
     for (const source of edges.get(id)?.map((edge) => edge.source) ?? objectsIn(predecessors).map((node) => node.id)) {

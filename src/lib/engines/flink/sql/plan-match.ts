@@ -17,7 +17,7 @@ interface Derivation {
 type Known = Pick<Operator, 'id' | 'name' | 'uid'>
 
 /** The planner's own names, such as `GroupAggregate[43]`. */
-const PLANNED_NAME = /^(\w+)\[(\d+)\]$/
+export const PLANNED_NAME = /^(\w+)\[(\d+)\]$/
 /** What ends the uids of a node's operators, where that is not its type. */
 const UID_ENDINGS: Record<string, string> = {
   'table-source-scan': 'source',
@@ -47,13 +47,23 @@ function matchUids({nodes}: Plan, operators: readonly Known[]): Map<string, Plan
   const ids = new Set(operators.map(({id}) => id))
   const matches = new Map<string, PlannedOperator>()
   for (const node of nodes) {
-    const bareType = node.type?.replace(/^stream-exec-|_\d+$/g, '') ?? ''
-    const ending = Object.hasOwn(UID_ENDINGS, bareType) ? UID_ENDINGS[bareType] : bareType
-    for (const uid of [`${node.id}_${ending}`, `${node.id}_${node.type}_${ending}`]) {
+    for (const uid of compiledUids(node)) {
       if (ids.has(operatorIdOf(uid))) matches.set(operatorIdOf(uid), {node, uid})
     }
   }
   return matches
+}
+
+export function compiledUids({id, type}: PlanNode): string[] {
+  const bareType = type?.replace(/^stream-exec-|_\d+$/g, '') ?? ''
+  const ending = Object.hasOwn(UID_ENDINGS, bareType) ? UID_ENDINGS[bareType] : bareType
+  return [`${id}_${ending}`, `${id}_${type}_${ending}`]
+}
+
+export function successorsIn(nodes: readonly PlanNode[]): Map<PlanNode, PlanNode[]> {
+  const successors = new Map(nodes.map((node) => [node, [] as PlanNode[]]))
+  for (const node of nodes) for (const input of node.inputs) successors.get(input)?.push(node)
+  return successors
 }
 
 /**
@@ -64,8 +74,7 @@ function matchGraph({nodes}: Plan, operators: readonly Known[]): Map<string, Pla
   const ids = new Set(operators.map(({id}) => id))
   const hasNames = operators.some(({name}) => name !== undefined)
   const maybeFromUids = operators.filter(({uid}) => !hasNames || uid !== undefined).map(({id}) => id)
-  const successors = new Map(nodes.map((node) => [node, [] as PlanNode[]]))
-  for (const node of nodes) for (const input of node.inputs) successors.get(input)?.push(node)
+  const successors = successorsIn(nodes)
 
   const order = walk(nodes, successors)
   const found = new Map<PlanNode, Derivation[]>()
@@ -104,12 +113,12 @@ function isPlanned({name, inputs}: PlanNode): boolean {
   return inputs.length > 0 && PLANNED_NAME.test(name)
 }
 
-function isKeyed({description}: PlanNode): boolean {
+export function isKeyed({description}: PlanNode): boolean {
   return KEYED_KINDS.test(description?.kind ?? '')
 }
 
 /** Breadth first from the sources. A node waits for the last of its inputs. */
-function walk(nodes: readonly PlanNode[], successors: ReadonlyMap<PlanNode, readonly PlanNode[]>): PlanNode[] {
+export function walk(nodes: readonly PlanNode[], successors: ReadonlyMap<PlanNode, readonly PlanNode[]>): PlanNode[] {
   const done = new Set<PlanNode>()
   const queue = nodes.filter(({inputs}) => inputs.length === 0)
   const queued = new Set(queue)
@@ -128,7 +137,7 @@ function walk(nodes: readonly PlanNode[], successors: ReadonlyMap<PlanNode, read
 }
 
 /** Every id that the operator at that place could have. */
-function derive(place: number, outputs: number, choices: readonly string[][]): Derivation[] {
+export function derive(place: number, outputs: number, choices: readonly string[][]): Derivation[] {
   if (choices.reduce((tries, {length}) => tries * length, outputs + 1) > MOST_TRIES_A_NODE) return []
   const counter = Buffer.alloc(4)
   counter.writeInt32LE(place)

@@ -61,7 +61,7 @@ export async function checkTable(file: FileReader): Promise<void> {
   await verifyTable(file)
 }
 
-async function openFiles(handle: DatabaseHandle, streams: Streams): Promise<Database> {
+export async function openFiles(handle: DatabaseHandle, streams: Streams): Promise<Database> {
   const {openDatabase} = await import('../../../../backends/rocksdb/database.js')
   const sizeOf = async (stream: Stream): Promise<number> =>
     stream.kind === 'inline' ? stream.data.length : (stream.bytes ?? streams.use(stream, async ({bytes}) => bytes))
@@ -74,7 +74,7 @@ async function openFiles(handle: DatabaseHandle, streams: Streams): Promise<Data
 }
 
 /** After rescaling, files also hold keys of other subtasks, so even a whole scan keeps to the handle's groups. */
-function boundsOf(
+export function boundsOf(
   {firstGroup, groupCount}: GroupRange,
   prefixBytes: number,
   schema: Schema,

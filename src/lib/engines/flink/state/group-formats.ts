@@ -4,9 +4,10 @@ import type {Feed} from '../binary/feed.js'
 import {Malformed, type Input} from '../binary/input.js'
 import type {Header} from './header.js'
 import {KeyedRecords} from './keyed-records.js'
+import type {EntrySink} from './model.js'
 
-const LAST_OF_STATE = 0x80
-const END_OF_GROUP = 0xffff
+export const LAST_OF_STATE = 0x80
+export const END_OF_GROUP = 0xffff
 
 /** One pass over key groups, which hold the entries of all an operator's states. */
 export abstract class GroupWalk {
@@ -45,6 +46,7 @@ export class FramedWalk extends GroupWalk {
     header: Header,
     wanted: number | undefined,
     private readonly prefixBytes: number,
+    private readonly sink?: EntrySink,
   ) {
     super(header, wanted)
   }
@@ -66,6 +68,7 @@ export class FramedWalk extends GroupWalk {
         throw new Malformed(`has a key of another key group in group ${group}`)
       }
       this.sizes[state] += valueEnd - keyStart + 4
+      this.sink?.(state, group, bytes, keyStart + this.prefixBytes, keyEnd, bytes, valueStart, valueEnd)
       if (state === this.wanted) {
         records?.addFramed(bytes, keyStart + this.prefixBytes, keyEnd, bytes, valueStart, valueEnd)
       }

@@ -73,7 +73,7 @@ export function openGroups(
   })
 }
 
-async function* walkGroups(
+export async function* walkGroups(
   walk: GroupWalk,
   spans: readonly GroupSpan[],
   file: FileReader,
@@ -89,7 +89,7 @@ async function* walkGroups(
 }
 
 /** Nothing labels the format. The heap's writes every group, and starts each with its number. */
-async function isHeapFormat(
+export async function isHeapFormat(
   handle: GroupsHandle,
   header: Header,
   spans: readonly GroupSpan[],

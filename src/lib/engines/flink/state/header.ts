@@ -10,18 +10,21 @@ export interface Header {
   readonly isCompressed: boolean
   /** Data names a keyed state by its position here. */
   readonly schemas: readonly Schema[]
+  /** For writing it again: the bytes before the count of states, and those of each state. Absent if their ends are in doubt. */
+  readonly stored?: {readonly start: Buffer; readonly states: readonly Buffer[]}
 }
 
 interface MetaInfo {
+  readonly bytes: Buffer
   readonly name: string
   readonly kind: number
   readonly options: ReadonlyMap<string, string>
   readonly serializers: ReadonlyMap<string, DataType>
 }
 
-const KIND = {keyed: 0, operatorList: 1, broadcast: 2, timers: 3, asyncKeyed: 4}
+export const KIND = {keyed: 0, operatorList: 1, broadcast: 2, timers: 3, asyncKeyed: 4}
 const ROLES = ['KEY_SERIALIZER', 'NAMESPACE_SERIALIZER', 'VALUE_SERIALIZER', 'USER_KEY_SERIALIZER']
-const WRAPPER_VERSION = 2
+export const WRAPPER_VERSION = 2
 const MOST_HEADER_BYTES = 64 << 20
 const UNKNOWN = opaque('unknown')
 
@@ -59,6 +62,7 @@ function parseKeyedHeader(input: Input, kryo: KryoSetting, address: string, isCu
   const isCompressed = input.bool()
   const snapshots = new SnapshotReader(input, kryo)
   const key = readWrapped(input, snapshots)
+  let countAt = input.at
   let infos = attempt(() => readMetaInfos(input, snapshots))
   if (!infos) {
     const starts = stateStarts(input.bytes)
@@ -68,8 +72,10 @@ function parseKeyedHeader(input: Input, kryo: KryoSetting, address: string, isCu
       throw new Malformed('has a header in which the states cannot be told apart')
     }
     infos = findMetaInfos(input.bytes, kryo, starts)
+    countAt = (starts[0] ?? input.end) - 2
   }
-  return {isCompressed, schemas: infos.map((info) => keyedSchema(info, key))}
+  const stored = {start: input.bytes.subarray(0, countAt), states: infos.map(({bytes}) => bytes)}
+  return {isCompressed, schemas: infos.map((info) => keyedSchema(info, key)), stored}
 }
 
 function parseOperatorHeader(input: Input, kryo: KryoSetting, address: string, isCut: boolean): Header {
@@ -77,9 +83,11 @@ function parseOperatorHeader(input: Input, kryo: KryoSetting, address: string, i
   if (version !== 5 && version !== 6) throw wrongVersion(address, 'operator', version)
   const isCompressed = version === 6 && input.bool()
   const snapshots = new SnapshotReader(input, kryo)
+  const start = input.bytes.subarray(0, input.at)
   const exact = attempt(() => [...readMetaInfos(input, snapshots), ...readMetaInfos(input, snapshots)])
   if (!exact && isCut) throw tooLong()
-  return {isCompressed, schemas: (exact ?? findMetaInfos(input.bytes, kryo)).map(operatorSchema)}
+  const stored = exact && {start, states: exact.map(({bytes}) => bytes)}
+  return {isCompressed, schemas: (exact ?? findMetaInfos(input.bytes, kryo)).map(operatorSchema), stored}
 }
 
 function readWrapped(input: Input, snapshots: SnapshotReader): DataType {
@@ -92,13 +100,15 @@ function readMetaInfos(input: Input, snapshots: SnapshotReader): MetaInfo[] {
     if (snapshots.isLost) throw new Malformed('has a serializer of unknown length')
     return read
   }
-  return input.items(inStep(input).u16(), () => ({
-    ...readNameAndOptions(input),
-    serializers: new Map(input.list(() => [input.utf(), inStep(readWrapped(input, snapshots))])),
-  }))
+  return input.items(inStep(input).u16(), () => {
+    const start = input.at
+    const named = readNameAndOptions(input)
+    const serializers = new Map(input.list(() => [input.utf(), inStep(readWrapped(input, snapshots))]))
+    return {...named, serializers, bytes: input.bytes.subarray(start, input.at)}
+  })
 }
 
-function readNameAndOptions(input: Input): Omit<MetaInfo, 'serializers'> {
+function readNameAndOptions(input: Input): Omit<MetaInfo, 'serializers' | 'bytes'> {
   return {name: input.utf(), kind: input.i32(), options: new Map(input.list(() => [input.utf(), input.utf()]))}
 }
 
@@ -111,7 +121,7 @@ function findMetaInfos(header: Buffer, kryo: KryoSetting, starts = stateStarts(h
       const at = bytes.indexOf(mark)
       return at < 0 ? [] : [[role, new SnapshotReader(new Input(bytes, at + mark.length), kryo).read()] as const]
     })
-    return {...readNameAndOptions(new Input(bytes)), serializers: new Map(serializers)}
+    return {...readNameAndOptions(new Input(bytes)), serializers: new Map(serializers), bytes}
   })
 }
 
@@ -149,7 +159,8 @@ function keyedSchema({name, kind, options, serializers}: MetaInfo, key: DataType
     ;[mapKey, value] = stored.kind === 'map' ? [stored.key, stored.value] : [UNKNOWN, UNKNOWN]
   }
   const namespace = serializers.get('NAMESPACE_SERIALIZER') ?? UNKNOWN
-  const plain = {name, scope: 'keyed', stateType, key, namespace, mapKey} as const
+  const isAsync = kind === KIND.asyncKeyed || undefined
+  const plain = {name, scope: 'keyed', stateType, key, namespace, mapKey, isAsync} as const
   return value.kind === 'ttl' ? {...plain, value: value.element, hasTtl: true} : {...plain, value}
 }
 

@@ -16,7 +16,21 @@ export interface Schema {
   /** Of a list's elements, and of a map's values. Without the stamp that TTL puts before each. */
   readonly value: DataType
   readonly hasTtl?: boolean
+  /** Of the asynchronous API, which has no canonical form. */
+  readonly isAsync?: boolean
 }
+
+/** Takes an entry as the canonical format has it, but without the key group that starts its key. */
+export type EntrySink = (
+  state: number,
+  group: number,
+  keys: Buffer,
+  keyStart: number,
+  keyEnd: number,
+  values: Buffer,
+  valueStart: number,
+  valueEnd: number,
+) => void
 
 /** Each place in a state's key, namespace or value where Kryo writes. */
 export function kryoTypesOf({key, namespace, mapKey, value}: Schema): KryoType[] {

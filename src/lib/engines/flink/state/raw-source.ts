@@ -18,7 +18,7 @@ import {KeyedRecords} from './keyed-records.js'
 import type {Part, Schema, Source} from './model.js'
 import type {Streams} from './streams.js'
 
-const TIMERS_START = Buffer.from('f1cd859f00000002', 'hex')
+export const TIMERS_START = Buffer.from('f1cd859f00000002', 'hex')
 
 /** The bytes of each span, whole. */
 export function readSpans(

@@ -143,6 +143,7 @@ export class OwnRoot implements CheckpointRoot {
       facts: {source: source.location, sourceEngine: source.engine, partial: isPartial || undefined},
       open: async (options) => openContents(await read(), inside, options),
       contents: async () => contentsOf(await read(), inside),
+      planCopy: async (...what) => (await import('./copy.js')).planCopy(this.location, id, ...what),
     }
   }
 

@@ -86,7 +86,7 @@ function requireApart(root: Location, {files = []}: HeldSource): void {
 }
 
 /** Taking over a directory that holds other things would hide them, and expose them to a prune. */
-async function prepareRoot(root: Location): Promise<void> {
+export async function prepareRoot(root: Location): Promise<void> {
   const entry = await root.stat()
   const children = entry?.isDirectory ? await root.list() : []
   if (isRoot(children)) return

@@ -174,7 +174,7 @@ export function requireVacant(root: string, create: boolean): void {
   if (stats && (!stats.isDirectory() || readdirSync(root).some((name) => !STRAY_NAMES.includes(name)))) {
     throw refused(
       `${root} holds files that are not a statectl store, and statectl writes only to its own`,
-      `Name a new directory. To work on a copy of state: ${commandLine('migrate', root, '--to', 'NEW', '--backend', 'sqlite')}`,
+      `Name a new directory. To copy records into a statectl store, which no other engine reads: ${commandLine('migrate', root, '--to', 'NEW', '--backend', 'sqlite')}`,
     )
   }
   requireWhole(root)

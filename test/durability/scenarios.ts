@@ -177,6 +177,18 @@ export const SCENARIOS = {
     read: inRoot,
     partsAreIndependent: true,
   },
+  'rewrite of Flink': {
+    prepare: (disk) => [
+      'checkpoints',
+      'rewrite',
+      fixture('flink', 'checkpoints'),
+      copyIn(disk),
+      '--drop',
+      'customers/cart',
+    ],
+    read: async (disk) => (existsSync(join(copyIn(disk), '_metadata')) ? inRoot(disk) : {parts: {}}),
+  },
+  'a copy of a checkpoint': {prepare: (disk) => ['checkpoints', 'rewrite', BACKUPS.own, copyIn(disk)], read: inRoot},
   'import to a new location': {prepare: (disk) => ['import', copyIn(disk), ...PEOPLE], read: inCopy},
   create: {prepare: (disk) => ['create', copyIn(disk), '--store', 'items', '--backend', 'mmap'], read: inCopy},
   export: exporting('rows.parquet'),

@@ -107,6 +107,7 @@ it.each([
 })
 
 it('warns of Kryo state only where Flink 1 wrote it', async () => {
+  expect(await codes(fixture('flink', 'kryo-kinds', 'kryo-2-scala', 'canonical'))).toContain('kryo-blocks-upgrade')
   expect(await codes(fixture('flink', 'kryo'))).not.toContain('kryo-blocks-upgrade')
 })
 

@@ -12,7 +12,7 @@ import {outputOf, QUICK_JVM, startJvm} from '../kafka/java.js'
 export const RELEASES = ['1.20.5', '2.3.0']
 
 /** What is compiled beside `Main`, by major version. */
-const PROGRAMS = {1: ['KafkaJob', 'Live'], 2: ['SqlJob', 'AsyncJob', 'Assortment', 'Scan', 'KryoScan']}
+const PROGRAMS = {1: ['KafkaJob', 'Live'], 2: ['SqlJob', 'AsyncJob', 'Assortment', 'Scan', 'KryoScan', 'Regroup']}
 const OPENED = ['util', 'lang', 'util.concurrent.atomic'].map(
   (name) => `--add-opens=java.base/java.${name}=ALL-UNNAMED`,
 )

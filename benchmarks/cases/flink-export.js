@@ -2,20 +2,16 @@ import assert from 'node:assert/strict'
 import {createReadStream, rmSync} from 'node:fs'
 import {open} from 'node:fs/promises'
 import {delimiter, join} from 'node:path'
-import {classPathOf, jvmOptions, RELEASES, runFlink} from '../../test/interop/flink/flink.js'
+import {classPathOf, jvmOptions} from '../../test/interop/flink/flink.js'
 import {outputOf, startJvm} from '../../test/interop/kafka/java.js'
 import {statectl} from '../support/bench.js'
 import {cached} from '../support/datasets.js'
-
-const RELEASE = RELEASES.at(-1)
-// The peer holds every key on its heap, so it sets the limit.
-const MOST_KEYS = 1_000_000
+import {flinkProgram, latestIn, MOST_KEYS, RELEASE, savepointOf} from '../support/flink.js'
 
 export default async function (bench) {
   const keys = Math.min(bench.records, MOST_KEYS)
   const work = join(bench.scratch, 'flink')
   const classPath = await classPathOf(RELEASE)
-  const java = ['java', ...jvmOptions(work), '-cp', classPath]
   const output = join(bench.scratch, 'state.ndjson')
   const writingEveryKey = async (command) => {
     const result = await bench.measure(command)
@@ -26,23 +22,19 @@ export default async function (bench) {
     rmSync(output)
     return result
   }
-  const compare = async (what, root, {flags, peer, atMost}) => {
-    const listed = await bench.measure(statectl('checkpoints', 'ls', root, '--latest'), {capture: true})
-    const savepoint = listed.stdout.trim()
+  const compare = async (what, savepoint, {flags, peer, atMost}) => {
+    const java = await flinkProgram(bench, ...peer(savepoint))
     await bench.compare(`export of a savepoint with ${keys} ${what} against the State Processor API`, {
       ours: () => writingEveryKey(statectl('export', savepoint, output, '--store', 'customers/profile', ...flags)),
-      peer: () => writingEveryKey(['sh', '-c', 'exec "$@" > "$0"', output, ...java, ...peer(savepoint)]),
+      peer: () => writingEveryKey(['sh', '-c', 'exec "$@" > "$0"', output, ...java]),
       atMost,
       megabytesAtMost: 300,
     })
   }
 
-  const pojos = await cached(`flink-savepoint-${keys}`, (directory) =>
-    runFlink(RELEASE, work, ['savepoint', keys, directory], ['-Xmx1g']),
-  )
-  await compare('POJOs', pojos, {
+  await compare('POJOs', await savepointOf(bench, keys), {
     flags: [],
-    peer: (savepoint) => ['shop.Scan', savepoint, 'hashmap', 'ndjson'],
+    peer: (savepoint) => ['Scan', savepoint, 'hashmap', 'ndjson'],
     atMost: 0.2,
   })
 
@@ -52,9 +44,9 @@ export default async function (bench) {
       'KryoScan',
     ),
   )
-  await compare('Kryo values', kryo, {
+  await compare('Kryo values', await latestIn(bench, kryo), {
     flags: ['--jar', classPath.split(delimiter)[0]],
-    peer: (savepoint) => ['shop.KryoScan', 'read', savepoint],
+    peer: (savepoint) => ['KryoScan', 'read', savepoint],
     atMost: 0.3,
   })
 }

@@ -24,6 +24,8 @@ export interface Scenario {
   keepsRecords?: boolean
   /** A mixture of old and new parts needs no warning. */
   partsAreIndependent?: boolean
+  /** It refuses a destination that holds anything, what a cut run left included. */
+  startsOnlyAfresh?: boolean
 }
 
 type Tree = [path: string, file: {blob: string; modifiedAt: number} | null][]
@@ -64,7 +66,7 @@ export async function sweepPowerCuts({prepare, read, ...scenario}: Scenario, {re
     const isMixed = !isNew && !isDeepStrictEqual(parts, before.parts)
     for (const warning of warnings) expect(warning, moment).toContain('is unfinished')
     if (isMixed && !scenario.partsAreIndependent) expect(warnings, moment).not.toEqual([])
-    if (!reruns) continue
+    if (!reruns || scenario.startsOnlyAfresh) continue
     const {code, stderr} = await statectl(args)
     // It may find the work done, and so its destination taken or nothing to roll back.
     expect([0, 3, 6], `a second run, ${moment}: ${stderr}`).toContain(code)

@@ -187,6 +187,7 @@ export const SCENARIOS = {
       'customers/cart',
     ],
     read: async (disk) => (existsSync(join(copyIn(disk), '_metadata')) ? inRoot(disk) : {parts: {}}),
+    startsOnlyAfresh: true,
   },
   'a copy of a checkpoint': {prepare: (disk) => ['checkpoints', 'rewrite', BACKUPS.own, copyIn(disk)], read: inRoot},
   'import to a new location': {prepare: (disk) => ['import', copyIn(disk), ...PEOPLE], read: inCopy},

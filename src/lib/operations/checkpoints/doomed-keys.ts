@@ -1,6 +1,6 @@
 import type {Codec} from '../../model/codec.js'
 import type {Context} from '../../model/context.js'
-import {hasCode, refused, StatectlError, unless} from '../../model/errors.js'
+import {hasCode, refused, type StatectlError, unless} from '../../model/errors.js'
 import {stringifyJson, undecoded} from '../../model/json.js'
 import {shortened} from '../../model/quantities.js'
 import {keyAt} from '../../model/records.js'

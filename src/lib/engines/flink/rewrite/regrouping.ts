@@ -79,9 +79,10 @@ async function sampleKeys(sources: readonly Entries[], type: DataType): Promise<
   const read = decoderOf(type)
   let isReadable = true
   try {
-    for (const {header, each} of sources) {
-      await each((state, group, keys, entryStart, end) => {
-        const input = new Input(keys, entryStart + (header.schemas[state].scope === 'timer' ? TIMER_KEY_START : 0), end)
+    for (const source of sources) {
+      const {schemas} = source.header
+      await source.each((state, group, keys, entryStart, end) => {
+        const input = new Input(keys, entryStart + (schemas[state].scope === 'timer' ? TIMER_KEY_START : 0), end)
         const start = input.at
         isReadable = attempt(() => (read(input), true)) ?? false
         const key = Buffer.from(keys.subarray(start, input.at))

@@ -5,7 +5,7 @@ import {readdirSync} from 'node:fs'
 import {join, relative, resolve, sep} from 'node:path'
 import tseslint from 'typescript-eslint'
 
-const SUBSYSTEMS = ['bench', 'demo', 'monitor', 'transfer'].map((name) => `lib/${name}`)
+const SUBSYSTEMS = ['bench', 'demo', 'monitor', 'sql', 'transfer'].map((name) => `lib/${name}`)
 const ENGINES = readdirSync(join(import.meta.dirname, 'src/lib/engines'), {withFileTypes: true})
   .filter((entry) => entry.isDirectory())
   .map(({name}) => `lib/engines/${name}`)

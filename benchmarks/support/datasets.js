@@ -49,6 +49,25 @@ export async function kafkaState(count, options = {}) {
   return {stateDir, database: join(stateDir, store)}
 }
 
+/** A state.dir with one store, `orders`, whose values are JSON. One in twenty is paid and over 8,000 cents. */
+export function jsonState(count) {
+  const statuses = ['new', 'paid', 'shipped', 'returned']
+  function* orders() {
+    for (let index = 0; index < count; index++) {
+      const mixed = Math.imul(index, 0x9e3779b1) >>> 8
+      const order = {id: index, customer: `c-${mixed % 50_021}`, status: statuses[index % 4], cents: mixed % 10_000}
+      const value = JSON.stringify({...order, address: {city: `city-${mixed % 97}`, floor: index % 9}, tags: ['web']})
+      const key = `order-${String(index).padStart(10, '0')}`
+      yield {key: Buffer.from(key), value: Buffer.from(value), timestamp: FIRST_TIMESTAMP + index}
+    }
+  }
+  return cached(`json-${count}`, async (directory) => {
+    await writeRocksDb(join(directory, 'shop', '0_0', 'rocksdb', 'orders'), orders())
+    writeFileSync(join(directory, 'shop', '.lock'), '')
+    writeFileSync(join(directory, 'shop', '0_0', '.checkpoint'), `0\n1\nshop-orders-changelog 0 ${count - 1}\n`)
+  })
+}
+
 /** A state.dir with that many small stores, ten to a task. */
 export function manyStores(count) {
   return cached(`stores-${count}`, async (directory) => {

@@ -1,9 +1,10 @@
 import {Args, Flags} from '@oclif/core'
 import {usage} from '../lib/model/errors.js'
+import {withFilter} from '../lib/sql/index.js'
 import {exportFormat, exportRecords, FILE_FORMATS} from '../lib/transfer/index.js'
 import {accessFlags, locationArg, shardFlag, threadsFlag} from '../lib/ui/flags.js'
 import {RecordCommand} from '../lib/ui/record-command.js'
-import {codecFlags, codecSettings, timeRangeFlags} from '../lib/ui/record-flags.js'
+import {codecFlags, codecSettings, timeRangeFlags, whereFlag} from '../lib/ui/record-flags.js'
 import {exportView} from '../lib/ui/views/transfer.js'
 
 export default class Export extends RecordCommand<typeof Export> {
@@ -37,6 +38,7 @@ The file appears whole or not at all.`
     from: Flags.string({summary: 'From this key on', helpValue: 'KEY'}),
     to: Flags.string({summary: 'Up to and including this key', helpValue: 'KEY'}),
     prefix: Flags.string({summary: 'Only keys that start with this', helpValue: 'KEY'}),
+    where: whereFlag,
     shard: shardFlag,
     threads: threadsFlag,
     ...timeRangeFlags,
@@ -59,8 +61,10 @@ The file appears whole or not at all.`
       throw usage('Parquet is not for a terminal', 'Name a file, or use a pipe.')
     const query = {...flags, allVersions: flags['all-versions'], codecs: codecSettings(flags, this.configFile)}
     const destination = isPiped ? this.printAll.bind(this) : undefined
-    const request = {file: args.file, format, force: flags.force, query, destination}
-    const result = await exportRecords(args.location, this.access, request, this.context)
+    const request = {file: args.file, format, force: flags.force, destination}
+    const result = await withFilter(flags.where, this.context, (filter) =>
+      exportRecords(args.location, this.access, {...request, query: {...query, filter}}, this.context),
+    )
     if (!isPiped) await this.report(result, exportView)
   }
 

@@ -3,10 +3,11 @@ import {usage} from '../lib/model/errors.js'
 import {stringifyJson} from '../lib/model/json.js'
 import {Browser, failuresOf, Sampler, samplesOf, thresholdsOf, warnOfRunning} from '../lib/monitor/index.js'
 import {withBroker} from '../lib/operations/open/broker.js'
+import {withFilter} from '../lib/sql/index.js'
 import {BaseCommand} from '../lib/ui/base-command.js'
 import {brokerFlags, brokerOptions} from '../lib/ui/broker-flags.js'
 import {accessFlags, durationFlag, locationsArg} from '../lib/ui/flags.js'
-import {codecFlags, codecSettings} from '../lib/ui/record-flags.js'
+import {codecFlags, codecSettings, whereFlag} from '../lib/ui/record-flags.js'
 import {printable} from '../lib/ui/terminal.js'
 import {loadFullScreen} from '../lib/ui/watch/load.js'
 
@@ -22,6 +23,7 @@ Without a terminal, or with --json or --count, it prints one JSON sample a line.
       summary: 'Time between samples (default: 2s, or longer if sampling would take over 3% of a core)',
     }),
     count: Flags.integer({summary: 'Print this many samples, then stop', helpValue: 'N', min: 1}),
+    where: {...whereFlag, summary: 'The SQL filter that lists of records start with; w changes it'},
     ...codecFlags,
     ...brokerFlags,
     ...accessFlags,
@@ -38,9 +40,14 @@ Without a terminal, or with --json or --count, it prints one JSON sample a line.
     const {interval, count} = this.flags
     const samples = samplesOf(sampler, interval)
     if (process.stdout.isTTY && process.stdin.isTTY && !this.wantsJson && count === undefined) {
-      const browser = new Browser(this.access, codecSettings(this.flags, this.configFile))
+      const browser = new Browser(this.access, codecSettings(this.flags, this.configFile), {
+        withFilter,
+        where: this.flags.where,
+      })
       return (await loadFullScreen()).watchOnScreen(samples, browser)
     }
+    if (this.flags.where !== undefined)
+      throw usage('--where filters the full screen, which needs a terminal', 'Use: statectl scan --where')
     let printed = 0
     for await (const sample of samples) {
       warnOfRunning(sample, this.context)

@@ -20,6 +20,9 @@ export interface Item {
 /** What a codec decodes to, as plain data. Any of them may also be null. 'any': it may differ from record to record. */
 export type ValueType =
   | {readonly kind: 'any' | 'string' | 'boolean' | 'integer' | 'float'}
+  /** A number that is spelled as a string, to keep its digits. */
+  | {readonly kind: 'decimal'}
+  | {readonly kind: 'tuple'; readonly items: readonly ValueType[]}
   | {readonly kind: 'list'; readonly item: ValueType}
   | {readonly kind: 'record'; readonly fields: readonly (readonly [name: string, type: ValueType])[]}
 

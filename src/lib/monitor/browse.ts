@@ -7,7 +7,7 @@ import type {DiffRow} from '../operations/diff/rows.js'
 import type {Access} from '../operations/open/access.js'
 import type {CodecSettings} from '../operations/records/codec-choice.js'
 import {history, scan} from '../operations/records/lookups.js'
-import type {Matches} from '../operations/records/query.js'
+import type {Matches, RecordFilter, WithFilter} from '../operations/records/query.js'
 import {shownRow} from '../operations/records/shown-row.js'
 import type {Row} from '../operations/records/row-decoder.js'
 import {lookAt} from './observe.js'
@@ -24,15 +24,27 @@ export class Browser {
   constructor(
     private readonly access: Access,
     private readonly codecs: CodecSettings,
+    /** `where` is the expression that a list of records starts with. */
+    readonly filtering?: {readonly withFilter: WithFilter; readonly where?: string},
   ) {}
 
   checkpoint(address: string): Promise<LocationSample> {
     return lookAt(address, this.access).then(({sample}) => sample)
   }
 
-  records(address: string, table: TableId, page: {prefix?: string; skip: number; count: number}): Promise<Page<Row>> {
+  async records(
+    address: string,
+    table: TableId,
+    page: {prefix?: string; where?: string; signal?: AbortSignal; skip: number; count: number},
+  ): Promise<Page<Row>> {
     const query = {prefix: page.prefix, limit: page.skip + page.count, codecs: this.codecs}
-    return gather((context) => scan(address, this.accessTo(table), query, context), page.skip)
+    const read = (filter?: RecordFilter): Promise<Page<Row>> =>
+      gather((context) => scan(address, this.accessTo(table), {...query, filter}, context), page.skip, page.signal)
+    try {
+      return await (this.filtering?.withFilter(page.where, silentContext(page.signal), read) ?? read())
+    } catch (error) {
+      return {items: [], problem: toStatectlError(error).message}
+    }
   }
 
   versions(address: string, row: Row, limit: number): Promise<Page<Row>> {
@@ -73,12 +85,16 @@ function collecting(problems: string[], signal?: AbortSignal): Context {
   return {...silentContext(signal), fail: ({message}) => void problems.push(message)}
 }
 
-async function gather(read: (context: Context) => AsyncIterable<Matches>, skip: number): Promise<Page<Row>> {
+async function gather(
+  read: (context: Context) => AsyncIterable<Matches>,
+  skip: number,
+  signal?: AbortSignal,
+): Promise<Page<Row>> {
   const items: Row[] = []
   const problems: string[] = []
   let toSkip = skip
   try {
-    for await (const {decoder, batch} of read(collecting(problems))) {
+    for await (const {decoder, batch} of read(collecting(problems, signal))) {
       for (let index = toSkip; index < batch.count; index++) items.push(shownRow(decoder, batch, index))
       toSkip = Math.max(toSkip - batch.count, 0)
     }

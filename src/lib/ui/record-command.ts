@@ -68,7 +68,7 @@ export abstract class RecordCommand<T extends typeof Command> extends BaseComman
     await writeOutput(printableOnTerminal(lines))
   }
 
-  private async printLines(chunks: AsyncIterable<Buffer | string>): Promise<void> {
+  protected async printLines(chunks: AsyncIterable<Buffer | string>): Promise<void> {
     for await (const chunk of chunks) await this.printChunk(chunk)
   }
 }

@@ -43,6 +43,11 @@ export const outputFlags = {
   limit: Flags.integer({summary: 'Stop after this many rows', helpValue: 'N', min: 0}),
 }
 
+export const whereFlag = Flags.string({
+  summary: `Only records for which this SQL is true, such as "value.cents > 5000 and value.status = 'paid'"`,
+  helpValue: 'EXPRESSION',
+})
+
 export const timeRangeFlags = {
   since: timeFlag({summary: 'From this time on: ISO 8601, epoch milliseconds or "2h ago"'}),
   until: timeFlag({summary: 'Up to and including this time'}),

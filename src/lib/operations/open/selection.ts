@@ -45,7 +45,7 @@ function isNamed({store, label}: TableId, pattern: string): boolean {
   return matchesPattern(store, pattern) || (label !== undefined && matchesPattern(label, pattern))
 }
 
-function offer(what: string, wanted: string, names: readonly string[]): string {
+export function offer(what: string, wanted: string, names: readonly string[]): string {
   const bare = wanted.replaceAll('*', '').toLowerCase()
   const farness = (name: string): number => (name.toLowerCase().includes(bare) ? 0 : distance(bare, name.toLowerCase()))
   const nearest = [...new Set(names)].sort((a, b) => farness(a) - farness(b))

@@ -16,10 +16,27 @@ export interface RecordQuery extends KeyQuery, TimeQuery {
   readonly deletes?: boolean
   /** Only the records whose key or value does not fit its codec. */
   readonly undecodable?: boolean
+  /** Applied after all else but the limit. It cannot cross to another thread. */
+  readonly filter?: RecordFilter
   readonly limit?: number
   readonly atLeast?: readonly Offset[]
   readonly codecs: CodecSettings
 }
+
+/** Picks records by what they hold, as `--where` does. */
+export interface RecordFilter {
+  /** The batches come prepared. What passes keeps its order, and no batch of it is empty. */
+  apply(decoder: RowDecoder, batches: AsyncIterable<RecordBatch>, context: Context): AsyncIterable<RecordBatch>
+  /** Call it once every table has been read to its end. Throws USAGE if the records show the filter to be mistaken. */
+  conclude(): void
+}
+
+/** Runs `work` with the filter that an expression stands for. */
+export type WithFilter = <T>(
+  expression: string | undefined,
+  context: Context,
+  work: (filter?: RecordFilter) => Promise<T>,
+) => Promise<T>
 
 /** Records that match, never none, with the decoder of their table. */
 export interface Matches {
@@ -36,6 +53,7 @@ export async function* queryRecords(
 ): AsyncGenerator<Matches> {
   let remaining = query.limit ?? Infinity
   let isAnyFound = false
+  let isWhole = true
   const blindSpots: string[] = []
   for await (const reading of tableQueries(snapshot, query, context, choice)) {
     const {decoder} = reading
@@ -48,12 +66,14 @@ export async function* queryRecords(
       if (remaining > 0) reading.noteTimeless(context)
     } catch (error) {
       context.fail(survivable(error))
+      isWhole = false
     } finally {
       decoder.reportMisfits(context)
     }
     if (remaining === 0) return
     if (reading.unreadKeys > 0) blindSpots.push(`${plural(reading.unreadKeys, 'key')} of ${tableName(decoder.table)}`)
   }
+  if (isWhole) query.filter?.conclude()
   if (blindSpots.length === 0) return
   const problem = `${someOf(blindSpots)} could not be decoded, so what was asked for may be among them`
   if (isAnyFound) context.note(`${problem}.`)
@@ -111,6 +131,15 @@ export class TableQuery {
     context: Context,
     {limit = Infinity, split}: {limit?: number; split?: Split},
   ): AsyncGenerator<RecordBatch> {
+    const {filter} = this.query
+    if (!filter) return yield* this.unfiltered(context, limit, split)
+    for await (const batch of filter.apply(this.decoder, this.unfiltered(context, Infinity, split), context)) {
+      yield batch.count > limit ? {...batch, count: limit} : batch
+      if ((limit -= batch.count) <= 0) return
+    }
+  }
+
+  private async *unfiltered(context: Context, limit: number, split: Split | undefined): AsyncGenerator<RecordBatch> {
     const {decoder, keys} = this
     const {table} = decoder
     const {since, until, reverse, allVersions, deletes, undecodable} = this.query

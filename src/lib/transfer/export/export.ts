@@ -156,15 +156,16 @@ class ExportJob {
       setbacks = new Setbacks()
     }
     progress.finish()
+    if (this.failures.length === 0) this.query.filter?.conclude()
   }
 
   private async job(encoding: Encoding): Promise<Job<ExportSetup, TablePiece, Rows | PieceOutcome>> {
     const {snapshot, choice} = this
-    // A range of keys is a seek, and how much it holds is not known.
+    // A range of keys is a seek, and how much it holds is not known. A filter stays on this thread.
     const plan = await planTables(
       snapshot,
       this.access,
-      narrowsKeys(this.query) ? undefined : SPLIT_BYTES,
+      narrowsKeys(this.query) || this.query.filter ? undefined : SPLIT_BYTES,
       this.context,
     )
     const codecNames = await codecNamesOf(snapshot.tables, choice)
@@ -172,8 +173,12 @@ class ExportJob {
     return {
       ...plan.job,
       thread: 'export',
-      setup: {reopening: plan.pinned.reopening, codecNames, encoding},
-      staysHere: ({table}) => !plan.pinned.isMovable(table) || codecNames[table] === undefined,
+      setup: {
+        reopening: plan.pinned.reopening,
+        codecNames,
+        encoding: {...encoding, query: {...encoding.query, filter: undefined}},
+      },
+      staysHere: ({table}) => !!this.query.filter || !plan.pinned.isMovable(table) || codecNames[table] === undefined,
       run: (piece, context) => encoder.run(piece, context),
     }
   }
@@ -198,8 +203,8 @@ class ExportJob {
 
   /** Known only after a read of everything. */
   private emptyTables(): Table[] {
-    const {since, until} = this.query
-    if (this.failures.length > 0 || narrowsKeys(this.query) || (since ?? until) !== undefined) return []
+    const {since, until, filter} = this.query
+    if (this.failures.length > 0 || narrowsKeys(this.query) || (since ?? until ?? filter) !== undefined) return []
     return this.snapshot.tables.filter((table) => !this.counts.has(table) && table.state !== 'opaque')
   }
 

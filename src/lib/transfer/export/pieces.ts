@@ -1,4 +1,4 @@
-import type {Context} from '../../model/context.js'
+import {type Context, contextWith} from '../../model/context.js'
 import {type StatectlError, survivable} from '../../model/errors.js'
 import {filterRecords, isDelete} from '../../model/records.js'
 import type {Table} from '../../model/table.js'
@@ -46,15 +46,17 @@ export class PieceEncoder {
     const reading = new TableQuery(decoder, {...query, deletes: query.allVersions})
     const progress = context.progress('Exporting', 'records')
     let [records, error]: [number, StatectlError | undefined] = [0, undefined]
+    // A record that a filter cannot test must not be missing from a file that looks whole.
+    const strict = contextWith(context, {fail: (failure: StatectlError) => void (error = failure)})
     async function* matches(): AsyncGenerator<Matches> {
       try {
-        for await (const batch of reading.batches(context, {split})) {
+        for await (const batch of reading.batches(strict, {split})) {
           records += batch.count
           progress.advance(batch.count)
           yield* apartFromDeletes({decoder, batch})
         }
       } catch (cause) {
-        error = survivable(cause)
+        error ??= survivable(cause)
       }
     }
     const encode = this.idle.pop() ?? (await encoderOf(this.encoding))

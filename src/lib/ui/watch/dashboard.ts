@@ -11,6 +11,7 @@ const HELP = `↑ ↓ j k      move; PgUp, PgDn, g and G go further
 Enter        go down: partitions, records, one value with its history
 Esc          clear the filter, or go back
 /            filter; among records, search the store by key prefix
+w            among records, filter in SQL, as with scan --where
 s            sort by the next column
 d            in a list of checkpoints, diff against the one before
 r            read the records again

@@ -22,7 +22,10 @@ export class RecordsScreen extends ListScreen<Numbered> {
   private records: Numbered[] = []
   private hasMore = true
   private problem: string | undefined
-  private loading: object | undefined
+  private loading: AbortController | undefined
+  private where: string
+  /** The expression while it is being typed. */
+  private draft: string | undefined
 
   constructor(
     private readonly host: Host,
@@ -31,14 +34,25 @@ export class RecordsScreen extends ListScreen<Numbered> {
   ) {
     super()
     this.title = table.partition === null ? 'records' : `partition ${table.partition}`
+    this.where = host.browser.filtering?.where ?? ''
     void this.loadPage()
   }
 
+  leave(): void {
+    this.loading?.abort()
+  }
+
+  override footer(): string {
+    return this.draft === undefined ? super.footer() : `where: ${printable(this.draft)}█`
+  }
+
   override press(key: Key): boolean {
+    if (this.draft !== undefined) return this.typeWhere(this.draft, key)
     const isHandled = super.press(key)
-    if (!isHandled && key === 'r') this.filterChanged()
+    if (!isHandled && key === 'w') this.draft = this.where
+    else if (!isHandled && key === 'r') this.filterChanged()
     else if (this.hasMore && !this.loading && this.isNearEnd()) void this.loadPage()
-    return isHandled || key === 'r'
+    return isHandled || key === 'r' || key === 'w'
   }
 
   protected rows(): readonly Numbered[] {
@@ -64,15 +78,16 @@ export class RecordsScreen extends ListScreen<Numbered> {
   }
 
   protected override heading(): string[] {
-    return this.problem === undefined ? [] : [paint('red', printable(this.problem))]
+    const where = this.where === '' ? [] : [paint('dim', `where ${printable(this.where)}`)]
+    return this.problem === undefined ? where : [...where, paint('red', printable(this.problem))]
   }
 
   protected override emptyText(): string {
-    return this.loading ? 'Reading…' : super.emptyText()
+    return this.loading ? 'Reading…' : this.where === '' ? super.emptyText() : 'Nothing matches.'
   }
 
   protected override hints(): string[] {
-    return ['r reload']
+    return ['w where', 'r reload']
   }
 
   protected override totalText(count: number): string {
@@ -98,10 +113,24 @@ export class RecordsScreen extends ListScreen<Numbered> {
     })
   }
 
+  private typeWhere(draft: string, key: Key): true {
+    if (key === 'backspace') this.draft = [...draft].slice(0, -1).join('')
+    else if ([...key].length === 1) this.draft = draft + key
+    else if (key === 'enter' || key === 'escape') {
+      this.where = key === 'enter' ? draft.trim() : ''
+      this.draft = undefined
+      this.filterChanged()
+    }
+    return true
+  }
+
   private async loadPage(): Promise<void> {
-    const request = (this.loading = {prefix: this.filter || undefined, skip: this.records.length, count: PAGE_RECORDS})
+    this.loading?.abort()
+    const {signal} = (this.loading = new AbortController())
+    const narrowing = {prefix: this.filter || undefined, where: this.where || undefined}
+    const request = {...narrowing, skip: this.records.length, count: PAGE_RECORDS, signal}
     const {items, problem} = await this.host.browser.records(this.location, this.table, request)
-    if (this.loading !== request) return
+    if (signal.aborted) return
     this.records = [...this.records, ...items.map((row, index) => ({...row, number: request.skip + index}))]
     this.hasMore = items.length === PAGE_RECORDS
     this.problem = problem

@@ -1,5 +1,5 @@
-import {ANY, type Codec} from '../../../model/codec.js'
-import {withNames, type Naming} from '../../../model/naming.js'
+import type {Codec} from '../../../model/codec.js'
+import {typeWithNames, withNames, type Naming} from '../../../model/naming.js'
 import type {RecordBatch} from '../../../model/records.js'
 import type {Table} from '../../../model/table.js'
 import type {Schema} from '../state/model.js'
@@ -80,7 +80,7 @@ function namedCodec(codec: Codec | undefined, naming: Naming | undefined): Codec
   if (!codec || !naming) return codec
   return {
     ...codec,
-    type: ANY,
+    type: typeWithNames(codec.type, naming),
     writeJson: undefined,
     decode(bytes) {
       const value = codec.decode(bytes)

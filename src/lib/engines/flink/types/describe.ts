@@ -1,11 +1,14 @@
 import {ANY, type ValueType} from '../../../model/codec.js'
 import type {DataType} from './model.js'
 import {SCALARS, type ScalarName} from './scalars.js'
-import {describeSql, isCompactTimestamp} from './sql-types.js'
+import {describeSql, isCompactTimestamp, type SqlType} from './sql-types.js'
 
-const VALUE_KINDS: Partial<Record<ScalarName, 'string' | 'boolean' | 'integer' | 'float'>> = {
+const VALUE_KINDS: Partial<
+  Record<ScalarName | SqlType['kind'], 'string' | 'boolean' | 'integer' | 'float' | 'decimal'>
+> = {
   ...{string: 'string', char: 'string', boolean: 'boolean', float: 'float', double: 'float'},
   ...{byte: 'integer', short: 'integer', int: 'integer', long: 'integer'},
+  ...{tinyint: 'integer', smallint: 'integer', bigint: 'integer', decimal: 'decimal'},
 }
 
 /** With `isBrief`, classes are named without their packages and members. */
@@ -41,11 +44,20 @@ export function describeType(type: DataType, isBrief = false): string {
 export function valueTypeOf(type: DataType): ValueType {
   if (type.kind === 'scalar') return {kind: VALUE_KINDS[type.name] ?? 'any'}
   if (type.kind === 'enum') return {kind: 'string'}
+  if (type.kind === 'sql') return sqlValueType(type.type)
+  if (type.kind === 'tuple') return {kind: 'tuple', items: type.fields.map(valueTypeOf)}
   if (type.kind === 'ttl' || type.kind === 'nullable') return valueTypeOf(type.element)
   if (type.kind === 'list' || type.kind === 'set' || type.kind === 'array')
     return {kind: 'list', item: valueTypeOf(type.element)}
   if (type.kind !== 'pojo' || type.registeredSubclasses.length + type.otherSubclasses.length > 0) return ANY
   return {kind: 'record', fields: type.fields.map((field) => [field.name, valueTypeOf(field.type)])}
+}
+
+function sqlValueType(type: SqlType): ValueType {
+  if (type.kind === 'row') return {kind: 'tuple', items: type.fields.map(sqlValueType)}
+  return type.kind === 'array'
+    ? {kind: 'list', item: sqlValueType(type.element)}
+    : {kind: VALUE_KINDS[type.kind] ?? 'any'}
 }
 
 /** The size of every value, where Flink counts the type as one of fixed length. */

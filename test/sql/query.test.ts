@@ -1,0 +1,234 @@
+import {once} from 'node:events'
+import {existsSync, readdirSync, readFileSync, writeFileSync} from 'node:fs'
+import {createServer} from 'node:http'
+import type {AddressInfo} from 'node:net'
+import {join} from 'node:path'
+import {describe, expect, it, onTestFinished} from 'vitest'
+import {openState} from '../../src/index.js'
+import {answer, jsonPages, listTables, type Sources} from '../../src/lib/sql/index.js'
+import {parseLines, startStatectl, statectl, succeed} from '../support/cli.js'
+import {fixture, scratchDirectory} from '../support/files.js'
+import {mutate, seededRandom} from '../support/fuzz.js'
+import {recordingContext} from '../support/tables.js'
+import {damagedShop, recorded, SHOP, stateWith, times} from './support.js'
+
+function sourcesAt(address: string, more: Partial<Sources> = {}): Sources {
+  return {address, attached: [], access: {}, codecs: {}, ...more}
+}
+
+async function ask(address: string, query: string, more?: Partial<Sources>) {
+  const context = recordingContext()
+  let text = ''
+  for await (const lines of jsonPages(answer(query, sourcesAt(address, more), {}, context), false)) text += lines
+  return {text, rows: parseLines(text), said: context.said.join('\n'), failures: context.failures}
+}
+
+const AS_JSON = {codecs: {value: 'json'}}
+const usage = (message: RegExp, hint = /(?:)/) => ({
+  code: 'USAGE',
+  message: expect.stringMatching(message),
+  hint: expect.stringMatching(hint),
+})
+
+describe('against what the engines read', () => {
+  it('filters, groups and joins across partitions', async () => {
+    const orders = new Map(recorded('orders-per-customer').map(({key, value}) => [key, value]))
+    const expected: Record<string, number> = {}
+    for (const {key, value} of recorded('customers'))
+      if (value.points > 2000 && orders.has(key)) expected[value.tier] = (expected[value.tier] ?? 0) + orders.get(key)
+    const query = `select c.value.tier, sum(o.value) as n from customers c join "orders-per-customer" o using (key)
+      where c.value.points > 2000 group by 1`
+    const {json} = await succeed(['sql', SHOP, '-', '--json'], {input: query})
+    expect(json.records).toHaveLength(3)
+    expect(Object.fromEntries(json.records.map(({tier, n}: {tier: string; n: number}) => [tier, n]))).toEqual(expected)
+  })
+
+  it.each(['customers', 'stock', 'orders-per-hour', 'visits', 'prices'])('gives every field of %s', async (store) => {
+    expect((await ask(SHOP, `from "${store}"`)).rows).toMatchObject(recorded(store))
+  })
+
+  it('joins across locations, and includes history when asked', async () => {
+    const attached = [{name: 'new', address: fixture('kafka-streams', 'shop-4.4')}]
+    const query = 'select (select count(*) from prices) as here, (select count(*) from new.prices) as there'
+    const versions = (file: string) => recorded('prices', file).length
+    expect((await ask(SHOP, query, {attached, allVersions: true})).rows).toEqual([
+      {here: versions('shop.versions.ndjson'), there: versions('shop-4.4.versions.ndjson')},
+    ])
+  })
+
+  it("takes Flink's names and types", async () => {
+    const [{path, records}] = JSON.parse(readFileSync(fixture('flink', 'expected', 'checkpoints.json'), 'utf8'))
+    const carts = records.filter(({state}: {state: string}) => state === 'cart')
+    const total = carts.reduce((sum: number, {value}: {value: number}) => sum + value, 0)
+    const query = 'select count(*) as n, sum(a.value) as total from "customers/cart" a join cart using (key, mapKey)'
+    expect((await ask(fixture('flink', path), query)).rows).toEqual([{n: carts.length, total}])
+    const {rows} = await ask(fixture('flink', 'types-heap'), 'select typeof(value[10]) as type from "sql-row" limit 1')
+    expect(rows).toEqual([{type: 'DECIMAL(38,2)'}])
+  })
+
+  it('lists the columns, with an example that runs', async () => {
+    const {tables, example} = await listTables(sourcesAt(SHOP), recordingContext())
+    expect(tables.find(({name}) => name === '"customers"')?.columns).toContainEqual({
+      name: 'value.points',
+      type: 'BIGINT',
+    })
+    expect((await ask(SHOP, example)).rows).toHaveLength(5)
+  })
+})
+
+describe('nothing is lost', () => {
+  it('keeps every digit', async () => {
+    const values = [
+      '{"id":9007199254740993,"huge":123456789012345678901234567890,"price":0.10,"long":0.12345678901234567891,"float":0.30000000000000004,"endless":1e400}',
+      '{"id":-9223372036854775808,"huge":1,"price":0.20,"long":1.00000000000000000001,"float":1e-300,"endless":1}',
+    ]
+    const state = stateWith({s: values})
+    const quoted = values.map((value) => value.replace(/"endless":(\w+)/, '"endless":"$1"'))
+    const {text, said} = await ask(state, 'select value.* from s')
+    expect(text).toBe(`${quoted.join('\n')}\n`)
+    expect(said).toContain('value.endless has more digits')
+    expect((await ask(state, 'select sum(value.price) as p, sum(value.long) as l from s')).text).toBe(
+      '{"p":0.30,"l":1.12345678901234567892}\n',
+    )
+  })
+
+  it('takes in late records of other shapes, and says what became of each', async () => {
+    const late = [
+      ...['{"n":1.5,"extra":{"deep":[true]}}', '{"n":null,"tag":7}', '{"tag":"x","N":2,"":3}', '{"n":1,"n":4}'],
+      ...['[0.12345678901234567891]', 'null', '{"n":"cut', '{\n"tag":"\\ud800"}'],
+    ]
+    const state = stateWith({s: [...times(3000, (n) => `{"n":${n},"tag":"t"}`), ...late]})
+    const {text, rows, said} = await ask(state, "select value, undecodedValue from s where key >= 'k003000'")
+    expect(rows).toMatchObject([
+      {value: {n: 1.5, extra: {deep: [true]}}},
+      {value: {n: null, tag: '7'}},
+      {value: {tag: 'x', N_2: 2, _2: 3}},
+      {value: {n: 4}},
+      {value: {n: null}},
+      {value: null, undecodedValue: null},
+      {value: null, undecodedValue: Buffer.from('{"n":"cut').toString('hex')},
+      {value: {tag: '\\ud800'}},
+    ])
+    expect(text).toContain('"$other":[0.12345678901234567891]')
+    for (const words of [
+      'value.tag holds numbers and text',
+      'value.N_2',
+      '$other',
+      'last one',
+      '"k003006"',
+      'surrogate',
+    ])
+      expect(said).toContain(words)
+  })
+
+  it('keeps an object of too many fields or levels as JSON', async () => {
+    const deep = `${'['.repeat(100)}${']'.repeat(100)}`
+    const state = stateWith({s: times(1200, (n) => `{"n":${n},"by":{"c${n}":${n}},"deep":${n ? null : deep}}`)})
+    const {rows, said} = await ask(state, 'select value.by, value.deep from s where value.n in (0, 1199)')
+    expect(rows).toEqual([
+      {by: {c0: 0}, deep: JSON.parse(deep)},
+      {by: {c1199: 1199}, deep: null},
+    ])
+    expect(said).toContain('value.by has too many fields')
+  })
+
+  it('tells JSON from what is not, as JSON.parse does', async () => {
+    const sample = Buffer.from('{"a": [0,-1.5e+3,true,null,{}],"é\\n":{"b":false,"c":"x y"},"d":10}')
+    const random = seededRandom(7)
+    const values = times(1500, (n) => (n % 3 ? mutate(sample, random) : sample))
+    const isJson = (bytes: Buffer) => {
+      try {
+        return JSON.parse(new TextDecoder('utf-8', {fatal: true}).decode(bytes)) !== undefined
+      } catch {
+        return false
+      }
+    }
+    const {rows} = await ask(stateWith({s: values}), 'select value, undecodedValue is null as fits from s', AS_JSON)
+    expect(rows.map(({fits}) => fits)).toEqual(values.map(isJson))
+  })
+
+  it('reads only the stores that are named, and fails for damage in those', async () => {
+    const shop = damagedShop()
+    expect(await ask(shop, 'select count(*) as n from stock')).toMatchObject({rows: [{n: 58}], failures: []})
+    const run = await statectl(['sql', shop, 'select count(*) as n from customers', '--format', 'csv'])
+    expect(run).toMatchObject({code: 4, stdout: 'n\n35\n', stderr: expect.stringContaining('answer is incomplete')})
+  })
+})
+
+describe('names', () => {
+  it('reach any store, and no other', async () => {
+    const names = ['a/b-c', `it's "x"`, 'Orders', 'orders', 'select', 'a.b']
+    const state = stateWith({...Object.fromEntries(names.map((name) => [name, [name]])), empty: []})
+    for (const name of names)
+      expect((await ask(state, `select value from "${name.replaceAll('"', '""')}"`)).rows).toEqual([{value: name}])
+    expect((await ask(state, 'with w as (from EMPTY) select count(value.x) as n from w')).rows).toEqual([{n: 0}])
+    await expect(ask(state, 'from orders, "Orders"')).rejects.toMatchObject(usage(/differs only in case/))
+  })
+
+  it('need the application where two have the store', async () => {
+    const directory = join(scratchDirectory(), 'state')
+    const state = openState(directory)
+    for (const application of ['eu', 'us']) state.keyValue('users', {application}).put('k', application)
+    state.commit([])
+    state.close()
+    await expect(ask(directory, 'from users')).rejects.toMatchObject(usage(/several/, /"eu\/users", "us\/users"/))
+    const {rows} = await ask(directory, 'select a.value as a, b.value as b from eu.users a, "us/users" b')
+    expect(rows).toEqual([{a: 'eu', b: 'us'}])
+  })
+
+  it.each([
+    ['select 1\nfrom custmers', /line 2, column 6/, /first: customers/],
+    ['select value.teir from customers', /column 14/, /"tier"/],
+    ['select * from orders-per-hour', /column 21/, /double quotes/],
+    ['select 1; select 2', /one SELECT/, /tables/],
+  ])('that are wrong give the place and a hint: %j', async (query, message, hint) => {
+    await expect(ask(SHOP, query)).rejects.toMatchObject(usage(message, hint))
+  })
+})
+
+describe('beyond the locations', () => {
+  it('opens no file or address, and fetches no extension', async () => {
+    let requests = 0
+    const server = createServer((_, response) => response.end(`a\n${++requests}\n`)).listen(0, '127.0.0.1')
+    onTestFinished(() => void server.close())
+    await once(server, 'listening')
+    const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}`
+    const [file, output] = ['in.csv', 'out.csv'].map((name) => join(scratchDirectory(), name))
+    writeFileSync(file, 'a\n1\n')
+    for (const query of [
+      `from read_csv('${file}')`,
+      `from '${file}'`,
+      `from read_csv('${url}/a.csv')`,
+      `copy (select 1) to '${output}'`,
+      `install httpfs from '${url}'`,
+      'set enable_external_access = true',
+    ])
+      await expect(ask(SHOP, query), query).rejects.toMatchObject({code: 'USAGE'})
+    expect([requests, existsSync(output)]).toEqual([0, false])
+  })
+
+  it('spills to TMPDIR, and leaves nothing there on Ctrl-C', async () => {
+    const TMPDIR = scratchDirectory()
+    const endless = 'select count(*) from (select i from stock, range(1000000000000) t(i) group by i)'
+    const {child, done} = startStatectl(['sql', SHOP, endless, '--memory', 64], {env: {TMPDIR}})
+    onTestFinished(() => void child.kill('SIGKILL'))
+    const hasSpilled = () => readdirSync(TMPDIR, {recursive: true}).some((path) => /spill\/./.test(String(path)))
+    await expect.poll(hasSpilled, {timeout: 60_000}).toBe(true)
+    child.kill('SIGINT')
+    expect((await done).code).toBe(130)
+    expect(readdirSync(TMPDIR)).toEqual([])
+  }, 90_000)
+
+  it('names the memory that a query runs out of', async () => {
+    const pages = answer(
+      'select len(list(i)) from range(100000000) t(i)',
+      sourcesAt(SHOP),
+      {megabytes: 64},
+      recordingContext(),
+    )
+    await expect(pages.next().then(() => pages.next())).rejects.toMatchObject({
+      code: 'UNSUPPORTED',
+      hint: expect.stringContaining('--memory'),
+    })
+  })
+})

@@ -3,7 +3,7 @@ import {rangesBetween} from '../../../backends/rocksdb/splits.js'
 import {estimateOf} from '../../../backends/rocksdb/statistics.js'
 import type {Site} from '../../model/engine.js'
 import type {Snapshot} from '../../model/snapshot.js'
-import {plainInfo, type Table} from '../../model/table.js'
+import {plainInfo, type Table, type TableInfo} from '../../model/table.js'
 
 const NO_LOG = 'has no write-ahead log. If one was lost, or is kept elsewhere, its writes are missing here.'
 
@@ -21,7 +21,7 @@ export async function openPlainDatabase({location, children}: Site): Promise<Sna
 
 function familyTable(family: ColumnFamily): Table {
   const {name: store, diskBytes, error, tableCount} = family
-  const info = {...plainInfo(store, diskBytes, 'key'), facts: {sstFiles: tableCount}}
+  const info: TableInfo = {...plainInfo(store, diskBytes, 'key'), facts: {sstFiles: tableCount}}
   if (error) return {...info, state: 'failed', error}
   return {
     ...info,

@@ -70,6 +70,11 @@ describe('records', () => {
     }
   })
 
+  it('that do not fit the codec of the others can be singled out', async () => {
+    application({accounts: [[...['a', 'b', 'c', 'd'].map((key) => write(key, '{}')), write('poison', '{"')]]})
+    expect(await rowsOf({}, {undecodable: true})).toMatchObject([{key: 'poison'}])
+  })
+
   it('past the retention are left out unless they are asked for', async () => {
     const starts = [T0, T0 + 1, T0 + 10_000]
     application({counts: [starts.map((start) => write(windowKey('k', start), 'v', start))]}, {counts: SETTINGS.window})

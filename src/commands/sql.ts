@@ -59,7 +59,7 @@ With no query, it lists the tables and their columns. Only the stores that a que
     if (format !== 'table') return this.printLines(format === 'csv' ? csvPages(pages) : jsonPages(pages, false))
     const {columns, records} = await recordsIn(pages)
     await this.printTable(records, (shown) => answerView(columns, shown))
-    if (records.length === 0 && context.failures.length === 0) context.note('The answer has no rows.')
+    if (records.length === 0 && limit !== 0 && context.failures.length === 0) context.note('The answer has no rows.')
   }
 }
 

@@ -92,6 +92,22 @@ describe('nothing is lost', () => {
     )
   })
 
+  it('takes the types of an Avro schema', async () => {
+    const schema = join(scratchDirectory(), 'reading.avsc')
+    const fields = [
+      {name: 'level', type: 'double'},
+      {name: 'note', type: ['null', 'string']},
+    ]
+    writeFileSync(schema, JSON.stringify({type: 'record', name: 'Reading', fields}))
+    const values = [1.5, NaN].map((level) => Buffer.concat([Buffer.from(Float64Array.of(level).buffer), Buffer.of(0)]))
+    const query = 'select value.level, typeof(value) as type from s'
+    const type = 'STRUCT("level" DOUBLE, note VARCHAR)'
+    expect((await ask(stateWith({s: values}), query, {codecs: {value: `avro:${schema}`}})).rows).toEqual([
+      {level: 1.5, type},
+      {level: 'NaN', type},
+    ])
+  })
+
   it('takes in late records of other shapes, and says what became of each', async () => {
     const late = [
       ...['{"n":1.5,"extra":{"deep":[true]}}', '{"n":null,"tag":7}', '{"tag":"x","N":2,"":3}', '{"n":1,"n":4}'],

@@ -20,7 +20,7 @@ export interface Item {
 /** What a codec decodes to, as plain data. Any of them may also be null. 'any': it may differ from record to record. */
 export type ValueType =
   | {readonly kind: 'any' | 'string' | 'boolean' | 'integer' | 'float'}
-  /** A number that is spelled as a string, to keep its digits. */
+  /** A number that keeps its digits, as a string or as `RawJson`. */
   | {readonly kind: 'decimal'}
   | {readonly kind: 'tuple'; readonly items: readonly ValueType[]}
   | {readonly kind: 'list'; readonly item: ValueType}

@@ -57,6 +57,7 @@ export class Condition {
   }
 
   static async open(expression: string, context: Context): Promise<Condition> {
+    if (expression.trim() === '') throw usage('--where is empty', 'Give a condition, such as "value.cents > 5000".')
     const database = await Database.open(context.signal)
     try {
       // Only what parses both ways is one whole expression.

@@ -38,7 +38,9 @@ export const LINE_COLUMNS = [
 /** The shape of a store's lines, as far as its format tells. */
 export function rowShape({table, codecs}: RowDecoder, wanted?: Wanted): Shape {
   const declared = (side: Side): ValueType =>
-    codecs.guessed.includes(side) ? ANY : typeWithNames(codecs[side].type, table.naming?.[side])
+    codecs.guessed.includes(side) && codecs[side].family === 'plain'
+      ? ANY
+      : typeWithNames(codecs[side].type, table.naming?.[side])
   const fields: [string, ValueType][] = [
     ['partition', INTEGER],
     ['key', declared('key')],
@@ -75,7 +77,7 @@ export class RowWriter extends ByteSink {
       if (key && !decoder.table.keyless) this.item(decoder, batch, index, 'key', key)
       if (value && !isDelete(batch, index)) this.item(decoder, batch, index, 'value', value)
       if (batch.details?.[index]) this.details(decoder, batch, index)
-      else if (hasTimes) this.timestamp(batch.timestamps![index])
+      else if (hasTimes) this.timestamp(batch.timestamps[index])
       this.text('}\n')
       if (this.length - start > this.longestLine) this.longestLine = this.length - start
     }

@@ -37,7 +37,7 @@ export class Spool {
       type === readType ? identifier(name) : `${identifier(name)}::${type} AS ${identifier(name)}`
     const settings = `format = 'newline_delimited', compression = 'uncompressed', hive_partitioning = false, maximum_object_size = ${Math.max(longest + 1, LEAST_BUFFER_BYTES)}`
     return `SELECT ${[...fixed('application'), ...fixed('store'), ...fields.map(cast), ...fixed('scope')].join(', ')}
-      FROM read_json(${literal(this.path.replace(/[*?[]/g, '[$&]'))}, columns = {${columns.join(', ')}}, ${settings})`
+      FROM read_json(${literal(this.path)}, columns = {${columns.join(', ')}}, ${settings})`
   }
 
   /** A second pass, since only the last record settles the layout. Returns the length of the longest line. */

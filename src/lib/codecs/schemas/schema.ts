@@ -1,6 +1,6 @@
 import {readFileSync} from 'node:fs'
 import {utf8Of} from '../../model/bytes.js'
-import {ANY, type Codec, type CodecFamily, type Item} from '../../model/codec.js'
+import {ANY, type Codec, type CodecFamily, type Item, type ValueType} from '../../model/codec.js'
 import {hasCode, messageOf, StatectlError, tried, usage} from '../../model/errors.js'
 import {countItem, TooLarge} from '../../model/heap.js'
 import {isJsonObject, type Json} from '../../model/json.js'
@@ -14,6 +14,8 @@ export interface Schema {
   write(value: Json): Buffer
   /** Whether equal values always have equal bytes. */
   readonly isCanonical: boolean
+  /** Of what `read` gives, where that is a record. */
+  readonly type?: ValueType
 }
 
 /** How the items of a table are framed and read. */
@@ -39,7 +41,8 @@ export function schemaCodec(name: string, family: CodecFamily, reading: Reading,
   return {
     name,
     family,
-    type: ANY,
+    // Items of other schemas may have more fields, or other types.
+    type: writer?.schema.type ?? ANY,
     lookup: isUniform ? 'seek' : 'scan',
     decode: (bytes, frame) => attempt(bytes, frame).value,
     explain: (bytes, frame) => attempt(bytes, frame).reason,

@@ -132,8 +132,8 @@ export class TableQuery {
     {limit = Infinity, split}: {limit?: number; split?: Split},
   ): AsyncGenerator<RecordBatch> {
     const {filter} = this.query
-    if (!filter) return yield* this.unfiltered(context, limit, split)
-    for await (const batch of filter.apply(this.decoder, this.unfiltered(context, Infinity, split), context)) {
+    const all = this.unfiltered(context, filter ? Infinity : limit, split)
+    for await (const batch of filter?.apply(this.decoder, all, context) ?? all) {
       yield batch.count > limit ? {...batch, count: limit} : batch
       if ((limit -= batch.count) <= 0) return
     }

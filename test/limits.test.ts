@@ -169,7 +169,11 @@ describe('nesting', () => {
       (await open(oneValue(nest(levels - 1, LONG, listOf), i32(0), 'canonical'))).tables[0].types
     expect(await typesOf(64)).toContain('list<long>')
     expect(await typesOf(65)).toContain('custom(a serializer nested over 64 levels deep)')
-    const type = (className: string, fields = {}) => ({className, fields: new Map(Object.entries(fields)), items: []})
+    const type = (className: string, fields = {}) => ({
+      className,
+      layers: [{fields: new Map(Object.entries(fields))}],
+      items: [],
+    })
     const arrays = (levels: number) => nest(levels, type('IntType'), (elementType) => type('ArrayType', {elementType}))
     expect(sqlTypeOf(arrays(64) as never).kind).toBe('array')
     expect(() => sqlTypeOf(arrays(65) as never)).toThrow('over 64 levels')

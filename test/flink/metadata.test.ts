@@ -72,7 +72,8 @@ it('takes no cut file for complete, and reads a longer one as Flink does', () =>
   for (const length of [0, 3, 8, 16, 24, 100, whole.length >> 1, whole.length - 1]) {
     expect(() => parseMetadata(whole.subarray(0, length), 'f')).toThrow(expect.objectContaining({code: 'DAMAGED'}))
   }
-  expect(parseMetadata(bytes(whole, u8(7)), 'f')).toEqual({...parseMetadata(whole, 'f'), trailer: u8(7)})
+  const longer = bytes(whole, u8(7))
+  expect(parseMetadata(longer, 'f')).toEqual({...parseMetadata(whole, 'f'), bytes: longer, trailer: u8(7)})
 })
 
 it.each([

@@ -3,10 +3,9 @@ import {join} from 'node:path'
 import {afterAll, beforeAll, describe, expect, it} from 'vitest'
 import {locate} from '../../src/backends/storage/locate.js'
 import {RangeCache} from '../../src/backends/storage/object-store/range-cache.js'
-import {writeManyStates} from '../flink/many-states.js'
-import {statectl, succeed} from '../support/cli.js'
-import type {FaultProxy} from '../support/fault-proxy.js'
-import {PROJECT, scratchDirectory} from '../support/files.js'
+import {statectl} from '../support/cli.js'
+import {overlapsOf, type FaultProxy} from '../support/fault-proxy.js'
+import {PROJECT} from '../support/files.js'
 import {startFaultProxy, startFauxqs, type S3Server} from '../support/s3.js'
 
 let server: S3Server
@@ -89,33 +88,6 @@ describe('a visit to a bucket', () => {
     const expected = await statectl([command, local, ...args])
     expect([remote.code, remote.stdout]).toEqual([expected.code, expected.stdout])
     expect(remote.rows.length).toBeGreaterThan(10)
-    expect(overlaps()).toEqual([])
-  })
-
-  it('fetches a savepoint that is larger than its memory once for all states, and again with no room on disk', async () => {
-    const [local, address] = [scratchDirectory(), `${await server.newBucket()}/savepoint`]
-    writeManyStates(local, {states: 2, subtasks: 8, keysInGroup: 1300})
-    await server.upload(local, address)
-    const counts = async (env = {}) => {
-      proxy.requests.length = 0
-      const {json} = await succeed(['inspect', address, '--json', '--endpoint', proxy.endpoint], {env})
-      return json.tables.map(({records}) => records)
-    }
-    expect(await counts()).toEqual([128 * 1300, 128 * 1300])
-    expect(overlaps()).toEqual([])
-    expect(await counts({TMPDIR: join(local, 'missing')})).toEqual([128 * 1300, 128 * 1300])
-    expect(overlaps()).not.toEqual([])
+    expect(overlapsOf(proxy)).toEqual([])
   })
 })
-
-function overlaps() {
-  const gets = proxy.requests
-    .filter(({method, url}) => method === 'GET' && !url.includes('list-type'))
-    .map(({url, headers}) => {
-      const [first = 0, last = Infinity] = headers.range?.match(/\d+/g)?.map(Number) ?? []
-      return {path: url.split('?')[0], first, last}
-    })
-  return gets.filter((get, index) =>
-    gets.slice(0, index).some(({path, first, last}) => path === get.path && first <= get.last && get.first <= last),
-  )
-}

@@ -66,3 +66,16 @@ export async function startFaultProxy(target: string) {
 }
 
 export type FaultProxy = Awaited<ReturnType<typeof startFaultProxy>>
+
+/** The downloads that asked again for bytes of an earlier one. */
+export function overlapsOf(proxy: FaultProxy) {
+  const gets = proxy.requests
+    .filter(({method, url}) => method === 'GET' && !url.includes('list-type'))
+    .map(({url, headers}) => {
+      const [first = 0, last = Infinity] = headers.range?.match(/\d+/g)?.map(Number) ?? []
+      return {path: url.split('?')[0], first, last}
+    })
+  return gets.filter((get, index) =>
+    gets.slice(0, index).some(({path, first, last}) => path === get.path && first <= get.last && get.first <= last),
+  )
+}

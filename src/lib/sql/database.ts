@@ -9,8 +9,8 @@ import {literal} from './quoting.js'
 export const duckdb = nativeModule<typeof DuckDB>('@duckdb/node-api', 'SQL')
 
 export const DEFAULT_MEGABYTES = 256
-/** Each needs memory of its own, which cannot spill. */
-const MEGABYTES_A_THREAD = 128
+/** Each needs memory of its own, which cannot spill: with 128, a large sort fails. */
+const MEGABYTES_A_THREAD = 256
 
 /** DuckDB in memory. It can open nothing outside a temporary directory of its own. */
 export class Database {
@@ -35,10 +35,11 @@ export class Database {
       autoinstall_known_extensions: 'false',
       autoload_known_extensions: 'false',
       allow_community_extensions: 'false',
+      enable_external_file_cache: 'false',
       allow_persistent_secrets: 'false',
       temp_directory: join(directory.path, 'spill'),
       memory_limit: `${megabytes}MB`,
-      threads: String(Math.min(availableParallelism(), Math.ceil(megabytes / MEGABYTES_A_THREAD))),
+      threads: String(Math.min(availableParallelism(), Math.floor(megabytes / MEGABYTES_A_THREAD) || 1)),
     })
     const connection = await instance.connect()
     await connection.run(`SET TimeZone = 'UTC'; SET allowed_directories = [${literal(directory.path)}];

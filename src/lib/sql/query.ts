@@ -56,6 +56,8 @@ export async function* answer(
         .getRows()
         .slice(0, remaining)
         .map((row) => row.map((cell, index) => convert(cell, types[index], convert)))
+      // The collector does not know of the memory behind it, and would leave it for long.
+      chunk.reset()
       remaining -= rows.length
       yield {columns, rows}
     }

@@ -83,7 +83,9 @@ export class RecordsScreen extends ListScreen<Numbered> {
   }
 
   protected override emptyText(): string {
-    return this.loading ? 'Reading…' : this.where === '' ? super.emptyText() : 'Nothing matches.'
+    if (this.loading) return 'Reading…'
+    if (this.where === '') return super.emptyText()
+    return this.problem === undefined ? 'Nothing matches.' : 'Press w to change the filter.'
   }
 
   protected override hints(): string[] {

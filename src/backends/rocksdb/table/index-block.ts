@@ -68,7 +68,8 @@ export class IndexBlock {
     const reaches = ({key}: IndexEntry): boolean =>
       (this.encoding.hasBareKeys ? key : key.subarray(0, -TRAILER_BYTES)).compare(target) >= 0
     const group = firstWhere(this.restarts.count, (index) => this.group(index, true).slice(-1).every(reaches))
-    return [group, group < this.restarts.count ? this.group(group, true).findIndex(reaches) : 0]
+    // A table that holds only range deletions has one group, with no entry.
+    return [group, group < this.restarts.count ? Math.max(this.group(group, true).findIndex(reaches), 0) : 0]
   }
 
   private group(index: number, withKeys: boolean): IndexEntry[] {

@@ -59,7 +59,10 @@ export function shapeOfType(checker, type, outer = []) {
     fields.set(property.name, field(inner(checker.getTypeOfSymbol(property)), meaning))
   }
   const entry = type.getStringIndexType() && inner(type.getStringIndexType())
-  if (entry && !entry.types.has('any')) fields.set('*', field(entry))
+  // Free fields are listed only where a tag says what they are. An engine's facts are found one by one.
+  const [{declaration} = {}] = checker.getIndexInfosOfType(type)
+  const others = declaration && ts.getJSDocTags(declaration).find(({tagName}) => tagName.text === 'remarks')?.comment
+  if (entry && (others || !entry.types.has('any'))) fields.set('*', field(entry, others))
   return shape(['object'], {fields})
 }
 

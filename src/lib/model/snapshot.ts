@@ -20,12 +20,14 @@ export interface Component {
   readonly isHashed?: boolean
 }
 
-/** Where a source stands, or something that a sink still owes. The other fields depend on `connector` and `kind`. */
-export interface Position extends JsonObject {
+/** Where a source stands, or something that a sink still owes. */
+export interface Position {
   readonly operator: string
   readonly label?: string
   readonly connector: string
   readonly kind: string
+  /** @remarks Those of its `connector` and `kind`. */
+  readonly [field: string]: JsonObject[string]
 }
 
 /**

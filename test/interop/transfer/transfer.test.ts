@@ -93,7 +93,7 @@ it('exports to S3, imports from it, and reads LMDB and SQLite there', async () =
   const access = {s3: {endpoint: server.endpoint}}
   for (const format of ['ndjson', 'parquet']) {
     await succeed(['export', SHOP, `${bucket}/shop.${format}`, '--endpoint', server.endpoint])
-    expect(await contentsOf((await importFile(`${bucket}/shop.${format}`, access)).store)).toEqual(
+    expect(await contentsOf((await importFile(`${bucket}/shop.${format}`, {storage: access})).store)).toEqual(
       await contentsOf(SHOP),
     )
   }

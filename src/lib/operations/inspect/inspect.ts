@@ -18,7 +18,7 @@ import {heaviestPrefixes, type PrefixWeight} from '../weights/prefixes.js'
 import {heaviest, namedWeights} from '../weights/ranking.js'
 
 /** Small enough that the threads end together, large enough that seeking does not count. */
-const SPLIT_BYTES = 8 << 20
+const SPLIT_BYTES = 32 << 20
 
 /** Records whose size is from `min` to `max` bytes. */
 export type SizeBucket = {readonly min: number; readonly max: number; readonly count: number}

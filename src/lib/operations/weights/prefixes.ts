@@ -12,6 +12,7 @@ const CLASSES = Uint8Array.from({length: 256}, (_, byte) => {
   const patterns = [/[^ -~\x80-\xff]/, /[g-zG-Z\x80-\xff]/, /[a-fA-F]/, /\d/, /[-_:/|.,;#=@ ]/, /./]
   return patterns.findIndex((pattern) => pattern.test(String.fromCharCode(byte)))
 })
+const CONTINUES_ID = CLASSES.map((kind) => Number(kind === HEX_LETTER || kind === DIGIT))
 const [QUOTE, COLON] = Buffer.from('":')
 
 /**
@@ -36,6 +37,10 @@ export class PrefixScale {
 
   add(text: Buffer, start: number, end: number, records: number, bytes: number): void {
     const last = Math.min(end - 1, start + LONGEST_PREFIX)
+    // Most of what follows is branches, which the digits and letters of a hex id would defeat.
+    let first = start
+    while (first <= last && CONTINUES_ID[text[first]] === 1) first++
+    if (first > last) return
     for (let at = start, level = 0, digits = 0, hex = 0, letters = 0; at <= last && level < LEVELS; at++) {
       const kind = CLASSES[text[at]]
       if (kind === UNPRINTABLE) return

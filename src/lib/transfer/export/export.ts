@@ -23,6 +23,8 @@ import {type Encoding, PieceEncoder, type PieceOutcome, type Rows} from './piece
 
 /** Its rows take several times as much, and a thread may be only so far ahead. */
 const SPLIT_BYTES = 3 << 20
+/** How much longer a byte takes where values are decoded, and not copied as they stand. */
+const DECODING_COST = 4
 
 export interface ExportRequest {
   readonly file: string
@@ -170,8 +172,10 @@ class ExportJob {
     )
     const codecNames = await codecNamesOf(snapshot.tables, choice)
     const encoder = new PieceEncoder(snapshot.tables, choice, encoding)
+    const decodesWhole = encoding.format === 'csv' || snapshot.tables.some(({valueCodec}) => valueCodec)
     return {
       ...plan.job,
+      bytes: plan.job.bytes * (decodesWhole ? DECODING_COST : 1),
       thread: 'export',
       setup: {
         reopening: plan.pinned.reopening,

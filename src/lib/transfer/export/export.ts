@@ -172,7 +172,7 @@ class ExportJob {
     )
     const codecNames = await codecNamesOf(snapshot.tables, choice)
     const encoder = new PieceEncoder(snapshot.tables, choice, encoding)
-    const decodesWhole = encoding.format === 'csv' || snapshot.tables.some(({valueCodec}) => valueCodec)
+    const decodesWhole = ['csv', 'tsv'].includes(encoding.format) || snapshot.tables.some(({valueCodec}) => valueCodec)
     return {
       ...plan.job,
       bytes: plan.job.bytes * (decodesWhole ? DECODING_COST : 1),

@@ -1,9 +1,8 @@
 import {cpSync} from 'node:fs'
-import {join} from 'node:path'
 import {expect, it} from 'vitest'
 import {statectl, succeed} from '../support/cli.js'
 import {fixture, scratchDirectory} from '../support/files.js'
-import {CUSTOM, LONG, snapshotOf, state, STRING} from './states.js'
+import {CUSTOM, LONG, snapshotOf, STRING, withKeysIn} from './states.js'
 import * as flink from './synthetic.js'
 
 const {bytes, i32, i64, inline, list, string, subtask, u16, u8, utf} = flink
@@ -13,21 +12,6 @@ async function findings(address: string, ...flags: string[]) {
   return json.findings.filter(({code}) => !/stale|unreferenced|low-disk/.test(code))
 }
 const codes = async (address: string, ...flags: string[]) => (await findings(address, ...flags)).map(({code}) => code)
-
-/** A canonical savepoint with 128 key groups, and each key in the group given. */
-function withKeysIn(keyType: Buffer, placed: [key: Buffer, group: number][]) {
-  const header = bytes(i32(6), u8(0), i32(2), keyType, u16(1), state('s', LONG))
-  const offsets = Array<number>(128).fill(0)
-  let data = header
-  for (const [key, group] of placed) {
-    offsets[group] = data.length
-    data = bytes(data, u16(0), flink.block(bytes(u8(0x80 | group), key, u8(0))), flink.block(i64(1)), u16(0xffff))
-  }
-  const directory = scratchDirectory()
-  const subtasks = [subtask({keyed: flink.groups(inline(data), offsets, 7)})]
-  flink.writeData(join(directory, '_metadata'), flink.metadata(1, subtasks, {version: 5, maxParallelism: 128}))
-  return directory
-}
 
 it('finds nothing in the keys of real jobs', async () => {
   for (const name of ['savepoints', 'sql', 'types-heap', 'types-rocksdb'])

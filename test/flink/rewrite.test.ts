@@ -7,7 +7,9 @@ import {checkpointsIn, everything, quiet} from '../checkpoints/support.js'
 import {statectl, succeed} from '../support/cli.js'
 import {filesBelow, fixture, flipByte, scratchCopy, scratchDirectory, treeState} from '../support/files.js'
 import {startFauxqs} from '../support/s3.js'
+import {CUSTOM, STRING, withKeysIn} from './states.js'
 import {answersOf, asLedger, scanned, sorted, uidsOf} from './support.js'
+import {string, u8} from './synthetic.js'
 
 // That Flink restores these copies is judged in test/interop/flink/repair.test.ts.
 
@@ -86,6 +88,12 @@ describe('deleting keys', () => {
     expect(await recordsOf(copy)).toEqual(without((record) => record.operator === 'customers' && record.key === key))
   })
 
+  it('takes no empty list for a mend', async () => {
+    const records = join(scratchDirectory(), 'keys.ndjson')
+    writeFileSync(records, '')
+    await expectRefused(SAVEPOINT, {records}, 'USAGE', /no record/)
+  })
+
   it('exits 1 and writes nothing if one key is nowhere', async () => {
     const copy = join(scratchDirectory(), 'copy')
     const keys = ['--delete-key', key, '--delete-key', 'nobody']
@@ -147,6 +155,18 @@ describe('refuses before it writes', () => {
     ['an unknown state', SAVEPOINT, {drops: ['customers/basket']}, 'NOT_FOUND', /no state/],
     ['an unknown partition', kafka, {offsets: [{topic: 'shop.orders', partition: 9, offset: 0}]}, 'NOT_FOUND', /:9/],
   ])('%s', (_, source, edits, code, message) => expectRefused(source, edits, code, message))
+
+  it('keys that are not where their hash puts them, unless the new groups need no hash', async () => {
+    // Flink's own KeyGroupRangeAssignment puts "a" in 81 and "b" in 22.
+    const misplaced = withKeysIn(STRING, [
+      [string('b'), 22],
+      [string('a'), 80],
+    ])
+    await expectRefused(misplaced, {maxParallelism: 256}, 'REFUSED', /no hashCode/)
+    const custom = withKeysIn(CUSTOM, [[u8(1), 3]])
+    await expectRefused(custom, {maxParallelism: 256}, 'REFUSED', /cannot be put in new groups/)
+    expect((await rewrite(custom, {maxParallelism: 64})).report.changes).toMatchObject([{after: 64, records: 1}])
+  })
 
   it('a source that lacks a file', async () => {
     const source = scratchCopy(SAVEPOINT)

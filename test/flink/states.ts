@@ -53,3 +53,18 @@ export function oneValue(serializer: Buffer, value: Buffer, format: 'canonical' 
     format === 'heap' ? bytes(i32(0), u16(0), i32(1), u8(0), i64(1), value) : framed([[bytes(i64(1), u8(0)), value]])
   return keyed(handle(LONG, [state('s', serializer, {type})], group))
 }
+
+/** A canonical savepoint with 128 key groups, and each key in the group given. */
+export function withKeysIn(keyType: Buffer, placed: [key: Buffer, group: number][]) {
+  const header = bytes(i32(6), u8(0), i32(2), keyType, u16(1), state('s', LONG))
+  const offsets = Array<number>(128).fill(0)
+  let data = header
+  for (const [key, group] of placed) {
+    offsets[group] = data.length
+    data = bytes(data, u16(0), block(bytes(u8(0x80 | group), key, u8(0))), block(i64(1)), u16(0xffff))
+  }
+  const directory = scratchDirectory()
+  const subtasks = [subtask({keyed: groups(inline(data), offsets, 7)})]
+  writeData(join(directory, '_metadata'), metadata(1, subtasks, {version: 5, maxParallelism: 128}))
+  return directory
+}

@@ -1,6 +1,6 @@
 import type {Codec} from '../../model/codec.js'
 import type {Context} from '../../model/context.js'
-import {hasCode, refused, type StatectlError, unless} from '../../model/errors.js'
+import {hasCode, refused, type StatectlError, unless, usage} from '../../model/errors.js'
 import {stringifyJson, undecoded} from '../../model/json.js'
 import {shortened} from '../../model/quantities.js'
 import {keyAt} from '../../model/records.js'
@@ -43,6 +43,8 @@ export async function findKeys(
       const operator = wanted.isNarrowed || store === undefined ? '' : (operatorOf(store) ?? store)
       listed.set(operator, (listed.get(operator) ?? new Map<string, string>()).set(canonical(key), stringifyJson(key)))
     })
+    // As a failed scan leaves it. The copy would look mended.
+    if (listed.size === 0) throw usage(`--records ${wanted.records} lists no record`, 'Nothing was written.')
   }
   const met = new Set<string>()
   const doomed = new Map<string, Buffer[]>()

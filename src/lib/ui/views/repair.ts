@@ -18,7 +18,9 @@ const CHANGES: Record<CopyChange['change'], (change: CopyChange) => string> = {
 
 export function rewriteView({location, source, engine, dryRun, bytes, changes, missingKeys}: RewriteReport): string {
   if (location === undefined)
-    return printable(`Nothing was written: no chosen store of ${source} has ${someOf(missingKeys)}.`)
+    return printable(
+      `Nothing was written: no chosen store of ${source} has the key ${someOf(missingKeys.map((key) => `"${key}"`))}.`,
+    )
   const table = textTable(changes, [
     {title: 'what', cell: ({subject}) => subject},
     {title: 'change', cell: (change) => CHANGES[change.change](change)},

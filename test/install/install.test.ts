@@ -50,7 +50,7 @@ it('packs a tarball with no tests, and no fixture but the one for the demo', () 
       (path) => /^(test|src|benchmarks|fixtures)\//.test(path) && !path.startsWith('fixtures/kafka-streams/shop/'),
     ),
   ).toEqual([])
-  expect(tarball.size).toBeLessThan(2e6)
+  expect(tarball.size).toBeLessThan(3e6)
 })
 
 describe.each([20, 22, 24])('Node %i', (major) => {

@@ -1,5 +1,6 @@
 import type {BackendEntry} from '../../../../../backends/backend.js'
 import {decodeExtras, encodeExtras, type Extras} from '../format/extras.js'
+import type {SortCursor} from '../../../../system/sort/merge.js'
 
 // A row on its way into a table. Its key is the table's space and the row's key. Its value is the row's value, the
 // extras, and a trailer with their length and the row's effect.
@@ -18,16 +19,8 @@ export interface Stage {
   reserve(keyLength: number, valueLength: number, place: number): number
 }
 
-/** Where one lies. */
-export interface StagedRow {
-  readonly data: Buffer
-  readonly view: DataView
-  readonly keyStart: number
-  readonly valueStart: number
-  readonly valueEnd: number
-  /** Its place. */
-  readonly tag: number
-}
+/** Where one lies. Its `tag` is its place. */
+export type StagedRow = Omit<SortCursor, 'next'>
 
 export function stageRow(
   stage: Stage,
